@@ -1,0 +1,66 @@
+// The hardware model's C interface: all that the Node addon and QEMU see of it.
+// A model is single-threaded, and its time moves only in mmcsd_model_advance.
+#ifndef MMCSD_MODEL_H
+#define MMCSD_MODEL_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+typedef struct mmcsd_model mmcsd_model;
+
+enum mmcsd_model_line { MMCSD_LINE_MMC, MMCSD_LINE_EDMA_DONE, MMCSD_LINE_EDMA_ERROR };
+
+// The world around the model. No callback may call back into it.
+typedef struct mmcsd_model_world {
+  void* opaque;
+  // EDMA's accesses to memory. They return 0 where EDMA must not go, which is a driver error.
+  int (*dma_read)(void* opaque, uint32_t address, void* bytes, size_t count);
+  int (*dma_write)(void* opaque, uint32_t address, const void* bytes, size_t count);
+  // A line is high while a request stands unserved, and each new request is a rising edge.
+  void (*interrupt)(void* opaque, enum mmcsd_model_line line, int level);
+  // The driver did what silicon or a card would not forgive.
+  void (*driver_error)(void* opaque, const char* message);
+} mmcsd_model_world;
+
+typedef struct mmcsd_model_region {
+  const char* name;
+  uint32_t address;
+  uint32_t bytes;
+} mmcsd_model_region;
+
+// `settings` is space-separated key=value words, such as "soc=dm644x slot=0".
+// Returns NULL, with the reason in `error`, if they are wrong.
+mmcsd_model* mmcsd_model_create(const char* settings, const mmcsd_model_world* world, char* error,
+                                size_t error_size);
+void mmcsd_model_destroy(mmcsd_model* model);
+
+// The physical ranges that the model decodes, by index. Returns 0 past the last one.
+int mmcsd_model_region_at(const mmcsd_model* model, size_t index, mmcsd_model_region* region);
+
+// One CPU access of 1, 2 or 4 bytes at a physical address.
+uint32_t mmcsd_model_read(mmcsd_model* model, uint32_t address, unsigned bytes);
+void mmcsd_model_write(mmcsd_model* model, uint32_t address, uint32_t value, unsigned bytes);
+
+uint64_t mmcsd_model_now_ns(const mmcsd_model* model);
+// When the model next changes by itself; UINT64_MAX if it is waiting for the driver.
+uint64_t mmcsd_model_next_event_ns(const mmcsd_model* model);
+// No interrupt line rises by itself before this time, so a caller need not wake earlier.
+uint64_t mmcsd_model_next_interrupt_ns(const mmcsd_model* model);
+void mmcsd_model_advance(mmcsd_model* model, uint64_t until_ns);
+
+// Puts a card on the bus. `path` holds its contents; `card` is key=value words, such as
+// "preset=sdhc timing=ideal". Returns 0, with the reason in `error`, if that fails.
+int mmcsd_model_insert(mmcsd_model* model, const char* path, const char* card, char* error,
+                       size_t error_size);
+// Pulls out every card.
+void mmcsd_model_remove(mmcsd_model* model);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif
