@@ -1,0 +1,1 @@
+export { MmcsdError, type ErrorCode, type Evidence, type SectorRange } from './errors.js';

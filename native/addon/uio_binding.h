@@ -1,0 +1,13 @@
+#ifndef MMCSD_ADDON_UIO_BINDING_H
+#define MMCSD_ADDON_UIO_BINDING_H
+
+#include <napi.h>
+
+namespace mmcsd {
+
+// openUio(path, makeError): the Interrupt of lib/port/port.ts.
+Napi::Value openUio(const Napi::CallbackInfo& call);
+
+}  // namespace mmcsd
+
+#endif
