@@ -33,6 +33,7 @@ typedef struct mmcsd_model_region {
 } mmcsd_model_region;
 
 // `settings` is space-separated key=value words, such as "soc=dm644x slot=0".
+// settings.cc has them all; "boot=ready" starts with clocks and pads on, as after a boot loader.
 // Returns NULL, with the reason in `error`, if they are wrong.
 mmcsd_model* mmcsd_model_create(const char* settings, const mmcsd_model_world* world, char* error,
                                 size_t error_size);
@@ -53,11 +54,26 @@ uint64_t mmcsd_model_next_interrupt_ns(const mmcsd_model* model);
 void mmcsd_model_advance(mmcsd_model* model, uint64_t until_ns);
 
 // Puts a card on the bus. `path` holds its contents; `card` is key=value words, such as
-// "preset=sdhc timing=ideal". Returns 0, with the reason in `error`, if that fails.
+// "preset=sdhc timing=ideal" (all are in description.cc and presets.cc). A preset is sized to
+// the file. Returns 0, with the reason in `error`, if that fails.
 int mmcsd_model_insert(mmcsd_model* model, const char* path, const char* card, char* error,
                        size_t error_size);
 // Pulls out every card.
 void mmcsd_model_remove(mmcsd_model* model);
+
+// Gives every card a fault, such as "effect=data-crc command=CMD18 sectors=100-199 times=2".
+// Among a card's words the same is "fault=effect:data-crc,command:CMD18,...".
+int mmcsd_model_add_fault(mmcsd_model* model, const char* fault, char* error, size_t error_size);
+void mmcsd_model_clear_faults(mmcsd_model* model);
+
+// The strings below last until the next call.
+// Counters and levels, as key=value words.
+const char* mmcsd_model_stats(mmcsd_model* model);
+// Why a card's file could not be read or written, once; otherwise NULL. The card shows ERROR too.
+const char* mmcsd_model_take_storage_error(mmcsd_model* model);
+
+// The CRC16 that one data line carries after these bytes, on a bus of 1, 4 or 8 lines.
+uint16_t mmcsd_model_crc16(const uint8_t* bytes, size_t count, unsigned width, unsigned line);
 
 #ifdef __cplusplus
 }

@@ -1,0 +1,72 @@
+#include "settings.h"
+
+#include <array>
+#include <cstdlib>
+
+namespace mmcsd::model {
+namespace {
+
+struct Switch {
+  const char* key;
+  bool Reading::*member;
+  std::array<bool, 3> in_bundle;  // linux, sticky, quirky
+};
+
+constexpr std::array<Switch, 16> kSwitches{{
+    {"sticky-ready", &Reading::sticky_ready, {false, true, false}},
+    {"unmask-interrupts", &Reading::unmask_interrupts, {true, false, false}},
+    {"rspdne-with-errors", &Reading::rspdne_with_errors, {false, true, true}},
+    {"datdne-waits", &Reading::datdne_waits, {true, false, true}},
+    {"early-ready", &Reading::early_ready, {false, false, true}},
+    {"silent-last-load", &Reading::silent_last_load, {false, false, true}},
+    {"silent-low-threshold", &Reading::silent_low_threshold, {false, false, true}},
+    {"stale-event", &Reading::stale_event, {false, true, true}},
+    {"stale-status", &Reading::stale_status, {false, true, true}},
+    {"busy-until-stop", &Reading::busy_until_stop, {false, false, true}},
+    {"overfill-hangs", &Reading::overfill_hangs, {false, true, true}},
+    {"errors-need-reset", &Reading::errors_need_reset, {true, false, true}},
+    {"stall-blocks-commands", &Reading::stall_blocks_commands, {false, false, true}},
+    {"late-dma", &Reading::late_dma, {false, false, true}},
+    {"missed-while-disabled", &Reading::missed_while_disabled, {false, true, false}},
+    {"traffic-toggles-dat3", &Reading::traffic_toggles_dat3, {false, true, true}},
+}};
+
+std::optional<size_t> take_bundle(Words& words, const std::string& key) {
+  return words.choice(key, {"linux", "sticky", "quirky"});
+}
+
+size_t default_bundle() {
+  const std::string key = "MMCSD_SIM_READING";
+  const char* name = std::getenv(key.c_str());  // NOLINT(concurrency-mt-unsafe): nothing sets it
+  if (name == nullptr || *name == '\0') return 0;
+  Words words(key + "=" + name, '\n');
+  return take_bundle(words, key).value_or(0);
+}
+
+Reading take_reading(Words& words) {
+  const auto named = take_bundle(words, "reading");
+  const size_t bundle = named ? *named : default_bundle();
+  Reading reading;
+  for (const Switch& each : kSwitches) {
+    reading.*each.member = words.flag(each.key).value_or(each.in_bundle[bundle]);
+  }
+  return reading;
+}
+
+}  // namespace
+
+Settings::Settings(const std::string& text) {
+  Words words(text);
+  const std::string soc = words.text("soc").value_or("dm644x");
+  chip = find_chip(soc, static_cast<unsigned>(words.number("slot", 1).value_or(0)));
+  chip.pll.pllm = static_cast<unsigned>(words.number("pllm", 255).value_or(chip.pll.pllm));
+  if (chip.pll.pllm == 0) throw std::invalid_argument("pllm must be at least 1");
+  reading = take_reading(words);
+  boot = static_cast<Boot>(words.choice("boot", {"linux", "ready", "cold"}).value_or(0));
+  dat3_pull_down = words.flag("dat3-pull-down").value_or(false);
+  own_channels = words.flag("own-channels").value_or(false);
+  link_sets = words.range("link-sets");
+  words.finish();
+}
+
+}  // namespace mmcsd::model
