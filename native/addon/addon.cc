@@ -2,6 +2,7 @@
 
 #include "../core/dev_mem.h"
 #include "arguments.h"
+#include "model_binding.h"
 #include "port_binding.h"
 #include "uio_binding.h"
 
@@ -17,6 +18,7 @@ Napi::Value openMemory(const Napi::CallbackInfo& call) {
 Napi::Object init(Napi::Env env, Napi::Object exports) {
   exports.Set("openMemory", Napi::Function::New(env, openMemory));
   exports.Set("openUio", Napi::Function::New(env, mmcsd::openUio));
+  mmcsd::exportModel(exports);
   return exports;
 }
 

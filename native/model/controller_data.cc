@@ -118,7 +118,8 @@ void Controller::next_chunk() {
 }
 
 void Controller::finish_chunk() {
-  const size_t count = transfer_.chunk;
+  // Less than planned only if the driver has turned the FIFO round meanwhile.
+  const size_t count = std::min(transfer_.chunk, transfer_.writing ? level_ : fifo_bytes_ - level_);
   if (transfer_.writing) {
     frame_.bytes.resize(transfer_.block_bytes);
     uint8_t* bytes = &frame_.bytes[transfer_.position];
@@ -126,11 +127,11 @@ void Controller::finish_chunk() {
     Card* card = transfer_.stream ? bus_.receiver() : nullptr;
     if (card != nullptr) card->receive_stream(bytes, count);
   } else if (transfer_.stream) {
-    std::memset(&fifo_[level_], 0xFF, count);
-    if (Card* card = bus_.sender()) card->send_stream(&fifo_[level_], count);
+    std::memset(fifo_.data() + level_, 0xFF, count);
+    if (Card* card = bus_.sender()) card->send_stream(fifo_.data() + level_, count);
     level_ += count;
   } else {
-    std::memcpy(&fifo_[level_], &frame_.bytes[transfer_.position], count);
+    std::memcpy(fifo_.data() + level_, &frame_.bytes[transfer_.position], count);
     level_ += count;
   }
   transfer_.wire_bytes += count;

@@ -160,7 +160,7 @@ Registers take_registers(Words& words, uint64_t file_bytes, uint32_t serial) {
   const auto preset =
       words.choice("preset", {"sd1", "sdsc", "sdhc", "sdxc", "mmc", "mmc4", "emmc"});
   const auto type = words.choice("type", {"sd", "mmc"});
-  const auto asked = words.number("capacity");
+  auto asked = words.number("capacity");
   Registers card = take_dumps(words);
   card.mmc = preset ? *preset >= kMmc : type.value_or(card.ext_csd.empty() ? 0 : 1) == 1;
   if (type && (*type == 1) != card.mmc) throw std::invalid_argument("type contradicts preset");
@@ -173,6 +173,7 @@ Registers take_registers(Words& words, uint64_t file_bytes, uint32_t serial) {
 
   const uint64_t most = most_bytes(card, kind);
   const bool size_dumped = card.mmc && card.sector_addressed() ? card.sec_count() != 0 : csd_dumped;
+  if (size_dumped && asked == card.capacity()) asked.reset();
   if (asked && (*asked == 0 || *asked > most)) {
     throw std::invalid_argument("capacityBytes must be from 1 to " + std::to_string(most) +
                                 " for this kind of card");

@@ -1,0 +1,33 @@
+import { loadAddon } from '../node/addon.js';
+import type { MakeError, PortBinding } from '../port/binding.js';
+
+/** `native/addon/model_binding.cc`. Cards, faults and stats are the model's key=value words. */
+export interface ModelBinding {
+  connect(makeError: MakeError): PortBinding;
+  insert(path: string, card: string): void;
+  remove(): void;
+  addFault(fault: string): void;
+  clearFaults(): void;
+  stats(): string;
+  nowNs(): number;
+  /** Lets modelled time pass. It returns early rather than block for a millisecond. */
+  run(untilNs: number, stopAtInterrupt: boolean): void;
+  enableInterrupt(): void;
+  /** Whether the line has fired since the last call. */
+  takeInterrupt(): boolean;
+  close(): void;
+}
+
+interface ModelAddon {
+  createModel(
+    settings: string,
+    dmaAddress: number,
+    dmaBytes: number,
+    make: MakeError,
+  ): ModelBinding;
+  modelCrc16(bytes: Uint8Array, width: number, line: number): number;
+}
+
+export function loadModel(): ModelAddon {
+  return loadAddon() as unknown as ModelAddon;
+}

@@ -1,0 +1,43 @@
+import { SOC_NAMES } from '../soc/board.js';
+import { READING_NAMES, READING_SWITCHES, type SimOptions } from './types.js';
+import * as words from './words.js';
+
+const { flag, named, oneOf, range, record, refuse, unspoken, whole } = words;
+
+const LARGEST_DMA_BYTES = 256 * 2 ** 20;
+
+const readingName = named('reading', oneOf(READING_NAMES));
+const readingSwitches = record({
+  base: readingName,
+  ...Object.fromEntries(READING_SWITCHES.map((name) => [name, flag])),
+});
+
+const reading: words.Rule = (value, ...rest) =>
+  (words.isRecord(value) ? readingSwitches : readingName)(value, ...rest);
+
+const checkedOnInsertion: words.Rule = () => [];
+
+const dmaBytes: words.Rule = (value, path, word) =>
+  typeof value === 'number' && value % 4 !== 0
+    ? refuse(path, 'a multiple of 4', value)
+    : whole(0, LARGEST_DMA_BYTES)(value, path, word);
+
+const options = record({
+  file: checkedOnInsertion,
+  card: checkedOnInsertion,
+  soc: oneOf(SOC_NAMES),
+  slot: whole(0, 1),
+  reading,
+  uio: unspoken(flag),
+  dmaBytes: unspoken(dmaBytes),
+  dat3PullDown: flag,
+  realTime: unspoken(flag),
+  boot: oneOf(['linux', 'ready', 'cold']),
+  pllm: whole(1, 255),
+  linkSets: range,
+} satisfies Record<keyof SimOptions, words.Rule>);
+
+/** Checks a simulator's options, apart from its card, and gives the model's settings. */
+export function settingsWords(given: SimOptions): string {
+  return [...options(given, 'sim', ''), 'own-channels=1'].join(' ');
+}
