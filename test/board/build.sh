@@ -1,0 +1,29 @@
+#!/bin/bash
+# Builds the named parts of the virtual board into the cache, or all of them, and prints the folder
+# of each.
+set -euo pipefail
+
+BOARD=$(dirname "$(realpath "$0")")
+ROOT=$(realpath "$BOARD/../..")
+FETCH=$ROOT/scripts/debian/fetch
+CROSS=arm-linux-gnueabi-
+PARTS=(qemu linux initramfs model nodejs addon)
+
+source "$ROOT/scripts/debian/cache.sh"
+for recipe in "$BOARD"/build/*.sh; do source "$recipe"; done
+
+fail() {
+  echo "$1" >&2
+  exit 2
+}
+
+for tool in ${CROSS}g++ bc bison cpio dtc flex meson ninja pkg-config; do
+  command -v "$tool" >/dev/null ||
+    fail "$tool is missing. Install the Debian packages in .ci/packages/board.txt."
+done
+
+(($#)) || set -- "${PARTS[@]}"
+for part; do
+  [[ " ${PARTS[*]} " == *" $part "* ]] || fail "No such part: $part. There are: ${PARTS[*]}."
+  "$part"
+done
