@@ -6,6 +6,7 @@ import { printable } from '../text.js';
 export type Rule = (value: unknown, path: string, word: string) => string[];
 
 function shown(value: unknown): string {
+  if (value === undefined) return 'missing';
   if (typeof value === 'object' && value !== null) {
     return Array.isArray(value) ? `a list of ${value.length}` : 'an object';
   }

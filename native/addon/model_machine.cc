@@ -157,8 +157,7 @@ Failure ModelBoard::takeFailure() {
   if (!driverError_.empty()) return lasting("DRIVER_ERROR", std::exchange(driverError_, {}));
   const char* cause = mmcsd_model_take_storage_error(model());
   if (cause == nullptr) return {};
-  return lasting("FILE_ERROR", std::string("the simulated card's file failed (") + cause +
-                                   "); check its permissions and the free space");
+  return lasting("FILE_ERROR", std::string("the simulated card ") + cause);
 }
 
 std::unique_ptr<Machine> openModelMachine(std::shared_ptr<ModelBoard> board) {

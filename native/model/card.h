@@ -29,6 +29,7 @@ struct Offer {
 // The card's answer to a written block.
 enum class Token : uint8_t { kNone, kAccepted, kCrcError, kHang };
 
+// NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): members are grouped by topic
 class Card {
  public:
   Card(Context& context, const std::string& path, Description description);

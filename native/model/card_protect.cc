@@ -9,8 +9,9 @@ namespace {
 
 // Up to this many sectors, 0xFF is really written to the image. More would fill the disk.
 constexpr uint64_t kMostOnesWritten = 64 * kMiB / kSectorBytes;
-// It is written a slice at a time, so that no single step takes long.
+// It is written a slice at a time, so that no wait on the card blocks its caller for long.
 constexpr uint64_t kSliceSectors = 256 * kKiB / kSectorBytes;
+constexpr Time kSliceTime = 250 * kUs;
 constexpr Time kLongestErase = 500 * kMs;
 
 enum LockFlag : uint8_t { SET_PWD = 1, CLR_PWD = 2, LOCK_UNLOCK = 4, ERASE = 8 };
@@ -79,7 +80,8 @@ void Card::start_erase(const std::vector<Range>& ranges) {
     }
   }
   const Time total = std::min(sectors * kSectorBytes / kMiB * timing_.erase_per_mib, kLongestErase);
-  slice_time_ = std::max<Time>(total / erase_slices_.size(), kUs);
+  const Time least = erase_fill_ == Fill::kOnes ? kSliceTime : kUs;
+  slice_time_ = std::max<Time>(total / erase_slices_.size(), least);
   busy_until_ = context_.now + slice_time_;
 }
 
@@ -168,14 +170,10 @@ bool Card::lock_unlock(const Bytes& bytes) {
     }
     password_.assign(given.data() + old, given.data() + given.size());
     flash_.change_state().password = password_;
-  } else if (password_.empty() || given != password_) {
-    return false;
-  } else if ((flags & CLR_PWD) != 0) {
-    if (lock) return false;
-    password_.clear();
-    flash_.change_state().password = password_;
-  } else if (lock == locked_) {
-    return false;
+  } else {
+    const bool clears = (flags & CLR_PWD) != 0;
+    if (password_.empty() || given != password_ || (clears ? lock : lock == locked_)) return false;
+    if (clears) flash_.change_state().password = password_ = {};
   }
   locked_ = lock;
   return true;

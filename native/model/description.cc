@@ -27,7 +27,7 @@ Timing typical_timing(const Registers& card) {
   timing.power_up = (card.sector_addressed() ? 269 : 83) * kMs;
   timing.warm_up = 30 * kMs;
   timing.access = 500 * kUs;
-  timing.program = (class_10 ? 8 : 48) * kUs;
+  timing.program = (class_10 ? 4 : 48) * kUs;
   timing.commit = 2 * kMs;
   timing.erase_per_mib = 250 * kUs;
   return timing;

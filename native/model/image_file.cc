@@ -26,7 +26,8 @@ constexpr size_t kBatchBytes = 128 * kKiB;
 
 StorageError::StorageError(const std::string& action, const std::string& path)
     : std::runtime_error("cannot " + action + " " + path + ": " +
-                         std::generic_category().message(errno)) {}
+                         std::generic_category().message(errno) +
+                         "; check the path, its permissions and the free space") {}
 
 uint64_t regular_file_size(const std::string& path) {
   struct stat status {};

@@ -13,7 +13,7 @@ namespace mmcsd::model {
 class StorageError : public std::runtime_error {
  public:
   using std::runtime_error::runtime_error;
-  // "cannot <action> <path>: <what errno says>".
+  // "cannot <action> <path>: <what errno says>", and what to try.
   StorageError(const std::string& action, const std::string& path);
 };
 
