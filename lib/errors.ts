@@ -91,8 +91,11 @@ export function isErrorCode(code: unknown): code is ErrorCode {
   return typeof code === 'string' && Object.hasOwn(EXIT_STATUS, code);
 }
 
-export function hasCode(error: unknown, ...codes: ErrorCode[]): error is MmcsdError {
-  return error instanceof MmcsdError && codes.includes(error.code);
+export function hasCode<Code extends ErrorCode>(
+  error: unknown,
+  ...codes: Code[]
+): error is MmcsdError & { code: Code } {
+  return error instanceof MmcsdError && codes.includes(error.code as Code);
 }
 
 export function exitStatusOf(error: unknown): number {
