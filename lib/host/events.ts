@@ -1,0 +1,90 @@
+import type { Interrupt, Port, Registers } from '../port/port.js';
+import { MMCIM, MMCST0 } from './registers.js';
+
+/** Longer than a command takes at full speed, and shorter than going to sleep and waking. */
+const BRIEF_SPIN_US = 40;
+/** With a FIFO-load or a copy on top, the event loop still waits only about a millisecond. */
+const SLICE_US = 500;
+/** A poll that is this far overdue starts to sleep between looks. */
+const EAGER_US = 20_000;
+const NAP_US = 1000;
+
+/** The one reader of MMCST0. Each read destroys the events in it, so they are gathered here. */
+export class Events {
+  /** Every event since `clear`. */
+  seen: number = 0;
+  private yieldedAt: number = 0;
+
+  constructor(
+    private readonly port: Port,
+    private readonly registers: Registers,
+    /** Without one, waits poll. */
+    public interrupt: Interrupt | undefined,
+  ) {}
+
+  clear(): void {
+    this.registers.read(MMCST0);
+    this.seen = 0;
+  }
+
+  /** Looks for a bit of `mask` without sleeping, and tells whether one has been seen. */
+  spin(mask: number, us: number = BRIEF_SPIN_US): boolean {
+    if ((this.seen & mask) === 0) this.seen |= this.registers.pollEvents(MMCST0, mask, us);
+    return (this.seen & mask) !== 0;
+  }
+
+  /** Gathers whatever has happened by now. */
+  refresh(): number {
+    return (this.seen |= this.registers.read(MMCST0));
+  }
+
+  /** Like `spin`, but lets other work run. The event is not expected before `dueAt`. */
+  async wait(mask: number, deadline: number, dueAt: number = 0): Promise<boolean> {
+    const { interrupt, port } = this;
+    if (!interrupt) return this.poll(mask, deadline, dueAt);
+    // Only a change from 0 to 1 is sure to interrupt, so unmask first and look afterwards.
+    this.registers.write(MMCIM, mask);
+    for (;;) {
+      interrupt.enable();
+      if (this.refresh() & mask) break;
+      const left = deadline - port.now();
+      if (left <= 0) break;
+      await interrupt.wait(Math.ceil(left));
+      if (this.refresh() & mask) break;
+    }
+    this.registers.write(MMCIM, 0);
+    return (this.seen & mask) !== 0;
+  }
+
+  /** A promise to await if spinning has kept other work waiting for long enough. */
+  breathe(now: number): Promise<void> | undefined {
+    if (now - this.yieldedAt < SLICE_US) return undefined;
+    this.yieldedAt = now;
+    return this.port.sleep(0);
+  }
+
+  /** Repeats `look` until it succeeds or the deadline passes, sleeping where that loses little. */
+  async repeat(
+    look: (spinUs: number) => boolean,
+    deadline: number,
+    dueAt: number,
+  ): Promise<boolean> {
+    const { port } = this;
+    let now = port.now();
+    const eagerUntil = Math.max(now, dueAt) + EAGER_US;
+    for (;;) {
+      const isEarly = Math.min(dueAt, deadline) - now > 3 * NAP_US;
+      if (isEarly) await port.sleep(Math.floor(Math.min(dueAt, deadline) - now) - 2 * NAP_US);
+      else if (now > eagerUntil) await port.sleep(NAP_US);
+      else await this.breathe(now);
+      const isLate = port.now() >= deadline;
+      if (look(isLate || now > eagerUntil ? 0 : SLICE_US)) return true;
+      if (isLate) return false;
+      now = port.now();
+    }
+  }
+
+  private poll(mask: number, deadline: number, dueAt: number): Promise<boolean> | boolean {
+    return this.spin(mask, 0) || this.repeat((us) => this.spin(mask, us), deadline, dueAt);
+  }
+}

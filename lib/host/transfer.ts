@@ -1,0 +1,115 @@
+import { type Controller, ERRORS } from './controller.js';
+import { Fault } from './fault.js';
+import {
+  type Answer,
+  type BusRequest,
+  type Command,
+  type DataPhase,
+  type FaultCode,
+  matches,
+} from './host.js';
+import * as R from './registers.js';
+
+/** Longer than the last FIFO-load, its CRC and the card's token take on one line. */
+const TAIL_CLOCKS = 700;
+/** How long a card gets to finish a write by itself, before the stop command prompts it. */
+const FINISH_US = 300;
+
+/** How data gets through the FIFO, as far as a wait needs to know. */
+export interface Mover {
+  /** The longest sleep between two looks at `left`. */
+  readonly lookUs: number;
+  /** How much is still to move, in any unit. */
+  left(): number;
+  /** Whose fault it is if the FIFO is left waiting to be served. */
+  readonly stalled: FaultCode;
+}
+
+/** A data command under way: the waits and checks that CPU and EDMA transfers share. */
+export class Transfer {
+  private isAnswered: boolean = false;
+  private lastLeft: number = -1;
+  private deadline: number = 0;
+
+  constructor(
+    readonly controller: Controller,
+    readonly request: BusRequest,
+    readonly command: Command,
+    readonly data: DataPhase,
+    private readonly answer: Answer,
+  ) {}
+
+  /**
+   * Takes the response once it has come, and throws any fault. Nothing waits for the response alone,
+   * since read data can fill the FIFO and stop the clock before it ends.
+   */
+  check(): void {
+    const { controller, command } = this;
+    if (
+      !this.isAnswered &&
+      (controller.events.seen & (R.RSPDNE | R.TOUTRS | R.CRCRS)) === R.RSPDNE
+    ) {
+      this.isAnswered = true;
+      this.answer.words = controller.response(command.response);
+      if (command.expect && !matches(this.answer.words[0] ?? 0, command.expect)) {
+        throw new Fault('CARD_ERROR');
+      }
+    }
+    controller.checkErrors();
+  }
+
+  /** One bounded wait for a bit of `mask`. It throws once no data has moved for too long. */
+  async pause(mask: number, mover: Mover, dueAt: number = 0): Promise<void> {
+    const { controller, data, request } = this;
+    const now = controller.port.now();
+    const left = mover.left();
+    if (left !== this.lastLeft) {
+      const cardUs = data.toCard ? request.busyTimeoutUs : request.readTimeoutUs;
+      this.deadline = now + cardUs + controller.clocksUs(8 * data.blockBytes + TAIL_CLOCKS);
+      this.lastLeft = left;
+    } else if (now >= this.deadline) {
+      throw new Fault(this.blame(mover));
+    }
+    const wake = mask | ERRORS | (this.isAnswered ? 0 : R.RSPDNE);
+    const look = Math.min(this.deadline, Math.max(now, dueAt) + mover.lookUs);
+    await controller.events.wait(wake, look, this.isAnswered ? dueAt : 0);
+    this.check();
+  }
+
+  /** Waits for the end of a counted transfer, whose every block has then passed its CRC. */
+  async end(mover: Mover, dueAt: number = 0): Promise<void> {
+    const { controller, data } = this;
+    const { events } = controller;
+    // Some SanDisk cards finish a multi-block write only after CMD12 (SPRUE30B 2.9.7.8).
+    const mask = data.toCard && data.stopFollows ? R.DATDNE | R.TRNDNE : R.DATDNE;
+    while ((events.seen & mask) === 0) await this.pause(mask, mover, dueAt);
+    if ((events.seen & R.DATDNE) === 0) await this.outlastTail(FINISH_US);
+    else this.checkAnswered();
+  }
+
+  /** With no DATDNE to come, gives the last block the time to pass or fail its CRC. */
+  async outlastTail(extraUs: number): Promise<void> {
+    const { events, port } = this.controller;
+    const deadline = port.now() + this.controller.clocksUs(TAIL_CLOCKS) + extraUs;
+    if (!events.spin(R.DATDNE | ERRORS)) await events.wait(R.DATDNE | ERRORS, deadline);
+    this.checkAnswered();
+  }
+
+  /** A short block can be over before its command's response is. */
+  private checkAnswered(): void {
+    const { controller } = this;
+    if (!this.isAnswered)
+      controller.events.spin(R.RSPDNE | ERRORS, controller.clocksUs(TAIL_CLOCKS));
+    this.check();
+    if (!this.isAnswered) throw new Fault('CONTROLLER_STALLED');
+  }
+
+  private blame(mover: Mover): FaultCode {
+    const levels = this.controller.registers.read(R.MMCST1);
+    if (!this.data.toCard && levels & R.FIFOFUL) return mover.stalled;
+    if (!this.isAnswered) return 'CONTROLLER_STALLED';
+    if (!this.data.toCard) return 'DATA_TIMEOUT';
+    if (levels & R.BUSY) return 'BUSY_TIMEOUT';
+    return levels & R.FIFOEMP && mover.left() > 0 ? mover.stalled : 'WRITE_TIMEOUT';
+  }
+}
