@@ -1,0 +1,301 @@
+// The recovery ladder: resync, retry, split, lower the clock, lower the width, identify again.
+import { hasCode, MmcsdError, throwIfAborted } from '../errors.js';
+import type { BusSettings, Command } from '../host/host.js';
+import { MIB, SECTOR_BYTES } from '../quantity.js';
+import {
+  blockCommands,
+  checkAccess,
+  type Operation,
+  part,
+  requestBytes,
+  type Run,
+} from './blocks.js';
+import { sendNumWrBlocks } from './commands.js';
+import { amend, explainStatus, isBusFault, isTransient } from './explain.js';
+import { resync } from './resync.js';
+import { describeBus, reportLowering, rungsBelow } from './rungs.js';
+import type { Session } from './session.js';
+import { ERRORS, OUT_OF_RANGE } from './status.js';
+
+/** Built anew for each try, since the card's address can change. */
+interface Step {
+  readonly sector: number;
+  readonly changes: boolean;
+  commands(): Command[];
+}
+
+/** Faults that only a slower bus cured, and that reads elsewhere do not show. */
+const strikes = new WeakMap<Session, number[]>();
+/** This many of those, this far apart, are the bus's doing after all: as with faults on writes only. */
+const STRIKES_OUT = 3;
+const STRIKES_APART_SECTORS = MIB / SECTOR_BYTES;
+
+/** Gets one operation past one failure, or explains why it cannot. */
+export class Recovery {
+  /** How many sectors of the run are known to be done. */
+  done: number = 0;
+  private error: MmcsdError;
+  private attempts: number = 1;
+  /** Whether ACMD22 would speak of the last try, and not of some earlier write. */
+  private isCountValid: boolean = false;
+  private readonly deadline: number;
+  private readonly original: BusSettings;
+
+  constructor(
+    private readonly operation: Operation,
+    private readonly first: MmcsdError,
+  ) {
+    const { session, limits } = operation;
+    this.error = first;
+    this.original = session.wanted;
+    this.deadline = session.bus.host.now() + limits.recoveryTimeoutMs * 1000;
+  }
+
+  /** For a run of sectors. If it throws, `done` tells how far it got. */
+  async rescueRun(run: Run): Promise<void> {
+    const whole = this.stepFor(run);
+    if (run.bytes.length === SECTOR_BYTES) return this.rescue(whole);
+    let isSplit = false;
+    try {
+      await this.absorb(this.first);
+      if (await this.retry(whole)) return;
+      isSplit = true;
+      const cause = this.error;
+      this.operation.session.bus.report('split', cause, 'moving one sector at a time');
+      for (let offset = 0; offset < run.bytes.length; offset += SECTOR_BYTES, this.done++) {
+        const single = this.stepFor({ ...part(run, offset, SECTOR_BYTES), framing: 'counted' });
+        this.attempts = 0;
+        if (!(await this.attempt(single))) await this.climb(single);
+      }
+      await this.chooseBus(cause, run.sector, run.bytes.length);
+    } catch (error) {
+      if (run.toCard && !isSplit) this.done = await this.countWritten(run, error);
+      throw this.giveUp(error);
+    }
+  }
+
+  /** For a step that cannot be split, and is safe to repeat. */
+  async rescue(step: Step): Promise<void> {
+    try {
+      await this.absorb(this.first);
+      await this.climb(step);
+      if (this.operation.session.wanted !== this.original) {
+        await this.chooseBus(this.error, step.sector, SECTOR_BYTES);
+      }
+    } catch (error) {
+      throw this.giveUp(error);
+    }
+  }
+
+  private stepFor(run: Run): Step {
+    return {
+      sector: run.sector,
+      changes: run.toCard,
+      commands: () => blockCommands(this.operation, run),
+    };
+  }
+
+  private async climb(step: Step): Promise<void> {
+    if ((await this.retry(step)) || (await this.lowerBus(step))) return;
+    const { session } = this.operation;
+    session.wanted = this.original;
+    session.bus.report('identify', this.error, 'identifying the card again');
+    session.bus.forget();
+    if (!(await this.attempt(step))) throw this.error;
+  }
+
+  private async retry(step: Step): Promise<boolean> {
+    const { session, limits } = this.operation;
+    for (let retry = 1; retry <= limits.retries; retry++) {
+      session.bus.report('retry', this.error, 'trying again');
+      // Some cards deliver data later than their CSD promises.
+      if (await this.attempt(step, Math.min(2 ** retry, 4))) return true;
+    }
+    return false;
+  }
+
+  private async lowerBus(step: Step): Promise<boolean> {
+    const { session } = this.operation;
+    for (const rung of rungsBelow(session.actual, session.top.clockHz)) {
+      if (!isBusFault(this.error)) break;
+      reportLowering(session.bus, this.error, session.actual, rung);
+      session.wanted = rung;
+      if (await this.attempt(step)) return true;
+    }
+    return false;
+  }
+
+  private async attempt(step: Step, patience: number = 1): Promise<boolean> {
+    const { session, partition, limits, signal } = this.operation;
+    throwIfAborted(signal);
+    this.attempts++;
+    this.isCountValid = false;
+    try {
+      if (!session.isPrepared(partition)) await session.prepare(partition);
+      checkAccess(session, step.changes);
+      const readTimeoutMs = patience * limits.readTimeoutMs;
+      await session.bus.send(step.commands(), { ...limits, readTimeoutMs }, step.sector);
+      return true;
+    } catch (error) {
+      await this.absorb(error);
+      return false;
+    }
+  }
+
+  /** Leaves the card in `tran` after a failure, and throws unless another step is worth taking. */
+  private async absorb(error: unknown): Promise<void> {
+    const isRefusal = hasCode(error, 'WRITE_PROTECTED');
+    if (!(error instanceof MmcsdError) || !(isRefusal || isTransient(error))) throw error;
+    const { session, partition, limits } = this.operation;
+    const { bus } = session;
+    const { command, status } = error.evidence;
+    this.error = error;
+    if (bus.identities) {
+      bus.report('resync', error, 'bringing the card back to tran');
+      const late = await resync(bus, session.rca, limits);
+      // The card's own word says more than the time-out that it caused.
+      if (late !== undefined && late & ERRORS & ~OUT_OF_RANGE && !isRefusal) {
+        this.error = explainStatus({ ...error.evidence, status: late });
+      }
+      const wasTaken = command === 'CMD25' && status !== undefined && (status & ERRORS) === 0;
+      this.isCountValid =
+        late !== undefined &&
+        error.evidence.sector !== undefined &&
+        (wasTaken || command === 'CMD12' || command === 'CMD13');
+    }
+    if (!bus.identities) {
+      bus.report('identify', error, 'identifying the card again');
+      await session.prepare(partition).catch((again: unknown) => {
+        if (!(again instanceof MmcsdError)) throw again;
+        if (!isTransient(again)) throw amend(again, { sector: error.evidence.sector });
+      });
+    }
+    if (!isTransient(this.error) || limits.retries === 0) throw this.error;
+    if (bus.host.now() > this.deadline) throw amend(this.error, {}, 'recovery ran out of time');
+  }
+
+  /**
+   * Decides at what speed to go on. The bus stays slower only if sectors far away fail too, so that
+   * a few bad ones do not slow everything.
+   */
+  private async chooseBus(cause: MmcsdError, sector: number, bytes: number): Promise<void> {
+    const { session } = this.operation;
+    const cure = session.wanted;
+    if (cure === this.original && !isBusFault(cause)) return;
+    const working = await this.findWorkingBus(cause, sector, bytes);
+    const isLocal = working === this.original && (cure === working || !this.strikesOut(sector));
+    session.wanted = isLocal
+      ? this.original
+      : working && working !== this.original
+        ? working
+        : cure;
+    if (session.wanted !== this.original) session.slowedBy = cause;
+    else if (cure !== this.original) {
+      session.bus.report(
+        'restoreBus',
+        cause,
+        `other sectors read well, so going back to ${describeBus(session.actual)}`,
+      );
+    }
+  }
+
+  /** The fastest setting at which a read half a card away passes, if the bus is what decides. */
+  private async findWorkingBus(
+    cause: MmcsdError,
+    sector: number,
+    bytes: number,
+  ): Promise<BusSettings | undefined> {
+    const { session, partition, limits } = this.operation;
+    const sectors = session.sectorsIn(partition);
+    let rungs: BusSettings[] | undefined;
+    for (let rung: BusSettings | undefined = this.original; rung; rung = rungs.shift()) {
+      if (rungs) reportLowering(session.bus, cause, session.actual, rung);
+      session.wanted = rung;
+      try {
+        await session.prepare(partition);
+        const count = Math.min(
+          Math.min(bytes, requestBytes(session)) / SECTOR_BYTES,
+          Math.ceil(sectors / 4),
+        );
+        const far = Math.min((sector + Math.floor(sectors / 2)) % sectors, sectors - count);
+        const run = {
+          toCard: false,
+          sector: far,
+          bytes: new Uint8Array(count * SECTOR_BYTES),
+          framing: 'counted',
+        } as const;
+        await session.bus.send(blockCommands(this.operation, run), limits);
+        return rung;
+      } catch (error) {
+        // The sectors in hand are done, so whatever went wrong is left for the next operation.
+        if (!isTransient(error)) return undefined;
+        const isBack = await resync(session.bus, session.rca, limits).catch(() => undefined);
+        if (isBack === undefined || !isBusFault(error) || session.bus.host.now() > this.deadline)
+          return undefined;
+      }
+      rungs ??= rungsBelow(session.actual, session.top.clockHz);
+    }
+    return undefined;
+  }
+
+  private strikesOut(sector: number): boolean {
+    const { session } = this.operation;
+    const apart = (strikes.get(session) ?? []).filter(
+      (other) => Math.abs(other - sector) >= STRIKES_APART_SECTORS,
+    );
+    strikes.set(session, [...apart, sector]);
+    return apart.length + 1 >= STRIKES_OUT;
+  }
+
+  /** ACMD22 is asked only for the error's sake. A retry writes the whole run again regardless. */
+  private async countWritten(run: Run, error: unknown): Promise<number> {
+    const { session, limits } = this.operation;
+    if (!this.isCountValid || session.identity.type !== 'sd' || hasCode(error, 'LINK_FAILED'))
+      return 0;
+    const reply = new Uint8Array(4);
+    try {
+      await session.bus.send(sendNumWrBlocks(session.rca, reply), limits);
+    } catch {
+      session.bus.forget();
+      return 0;
+    }
+    const count = new DataView(reply.buffer).getUint32(0);
+    // A card that failed cannot have stored it all, whatever it says.
+    return count < run.bytes.length / SECTOR_BYTES ? count : 0;
+  }
+
+  private giveUp(error: unknown): unknown {
+    this.operation.session.wanted = this.original;
+    if (!(error instanceof MmcsdError)) return error;
+    const { attempts } = this;
+    return amend(
+      error,
+      { attempts },
+      isTransient(error) && attempts > 1 ? `tried ${attempts} times` : '',
+    );
+  }
+}
+
+/** Sends a step that is safe to repeat, with the whole ladder behind it. */
+export async function sendWithRecovery(operation: Operation, step: Step): Promise<void> {
+  const { session, partition, limits } = operation;
+  await session.prepare(partition);
+  try {
+    await session.bus.send(step.commands(), limits, step.sector);
+  } catch (error) {
+    if (!(error instanceof MmcsdError)) throw error;
+    await new Recovery(operation, error).rescue(step);
+  }
+}
+
+/** Moves one request's worth of sectors, for an operation that has the bus to itself. */
+export async function moveWithRecovery(operation: Operation, run: Run): Promise<void> {
+  const { session, partition, limits } = operation;
+  await session.prepare(partition);
+  try {
+    await session.bus.send(blockCommands(operation, run), limits, run.sector);
+  } catch (error) {
+    if (!(error instanceof MmcsdError)) throw error;
+    await new Recovery(operation, error).rescueRun(run);
+  }
+}
