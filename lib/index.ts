@@ -1,1 +1,11 @@
-export { MmcsdError, type ErrorCode, type Evidence, type SectorRange } from './errors.js';
+export * from './card/index.js';
+export type { NodeCard as Card } from './node/node-card.js';
+export { open, type OpenOptions, openSlot } from './node/open.js';
+export {
+  type CardDescription,
+  type Fault,
+  type SimCard,
+  type SimOptions,
+  type SimStats,
+  Simulator,
+} from './sim/simulator.js';
