@@ -90,6 +90,11 @@ export class Card {
     return this.#parts.session.bus.events.on(name, listener);
   }
 
+  /** Throws `OUT_OF_RANGE` unless these sectors exist. Every call that takes sectors does so too. */
+  checkRange(sector: number, count: number, partition: Partition = 'user'): void {
+    checkRange(this.#parts.session, partition, sector, count);
+  }
+
   /** Reads up to 1 GiB. Every byte has passed its CRC. */
   async read(sector: number, count: number, options: TransferOptions = {}): Promise<Uint8Array> {
     const operation = this.#check(sector, count, options, TRANSFER_KEYS);
@@ -204,7 +209,7 @@ export class Card {
 
   /** Sets or lifts the card's temporary write protection, which outlasts power. */
   async setWriteProtect(isOn: boolean): Promise<void> {
-    checkChoice((isOn as unknown) ?? null, 'the protection', [true, false]);
+    if (typeof isOn !== 'boolean') checkChoice(null, 'the protection', [true, false]);
     return this.#exclusive((session) => changeWriteProtection(session, isOn));
   }
 

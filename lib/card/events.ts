@@ -56,7 +56,7 @@ export class Emitter<Events> {
         listener(event);
       } catch (error) {
         // The listener's fault surfaces as an unhandled rejection, and not inside a transfer.
-        void Promise.reject(error as Error);
+        void Promise.reject(error);
       }
     }
   }

@@ -72,7 +72,7 @@ export class DavinciHost implements Host {
             if (dmaData) this.dma?.release(dmaData, !reply.fault);
             resolve(reply);
           } catch (error) {
-            reject(error as Error);
+            reject(error);
           }
         };
       };

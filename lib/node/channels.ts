@@ -1,5 +1,5 @@
 import { spawn } from 'node:child_process';
-import type { Socket } from 'node:net';
+import { Socket } from 'node:net';
 import type { Readable, Writable } from 'node:stream';
 import { crc32 } from 'node:zlib';
 import type { Channel } from '../remote/channel.js';
@@ -49,7 +49,7 @@ function within(ms: number, event: Promise<unknown>): Promise<boolean> {
 /** The standard input and output of a shell command. */
 export function commandChannel(command: string): Channel {
   const child = spawn(command, { shell: true });
-  const pipes = [child.stdin, child.stdout, child.stderr] as Socket[];
+  const pipes = [child.stdin, child.stdout, child.stderr];
   let errors = '';
   child.stderr.setEncoding('utf8').on('data', (text: string) => {
     errors = (errors + text).slice(-KEPT_ERROR_CHARACTERS);
@@ -58,7 +58,8 @@ export function commandChannel(command: string): Channel {
   const exited = new Promise((resolve) => child.on('exit', resolve).on('error', resolve));
   const drained = new Promise((resolve) => child.stderr.on('close', resolve));
   // As with a local card, a script that forgets to close still ends. Waits have their own timers.
-  for (const handle of [child, ...pipes]) handle.unref();
+  child.unref();
+  for (const pipe of pipes) if (pipe instanceof Socket) pipe.unref();
 
   return streamChannel(child.stdout, child.stdin, async () => {
     child.stdin.end();

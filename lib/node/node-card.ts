@@ -19,12 +19,12 @@ export class NodeCard extends Card {
     const writing = this.writeFrom(sector, buffer.iterator({ destroyOnReturn: false }), options);
     const stream = new Writable({
       // The writer may reuse a chunk once its callback has run, and it could still be in `buffer`.
-      write: (chunk: Buffer, _, done) => void buffer.write(Buffer.from(chunk), done),
-      final(done) {
+      write: (chunk: Buffer, _, done): void => void buffer.write(Buffer.from(chunk), done),
+      final(done): void {
         buffer.end();
         writing.then(() => done(), done);
       },
-      destroy(error, done) {
+      destroy(error, done): void {
         buffer.destroy();
         const finish = (): void => done(error);
         writing.then(finish, finish);

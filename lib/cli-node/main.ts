@@ -1,0 +1,11 @@
+import { PORTABLE_COMMANDS } from '../cli/commands/index.js';
+import { runProgram } from '../cli/program.js';
+import { nodeEnvironment } from './environment.js';
+
+const COMMANDS = [...PORTABLE_COMMANDS];
+
+// Stays if the event loop ever runs dry with the command unfinished: that is no success.
+process.exitCode = 1;
+void runProgram(nodeEnvironment(), COMMANDS, process.argv.slice(2)).then((status) => {
+  process.exitCode = status;
+});

@@ -1,0 +1,54 @@
+// The controllers that only Node can reach: the model, and a board through a link.
+import { type Command, Option } from 'commander';
+import type { DriverOptions } from '../card/options.js';
+import type { TargetFlags } from '../cli/environment.js';
+import { addOptions, flag } from '../cli/flags.js';
+import { MmcsdError } from '../errors.js';
+import { openDevMem } from '../node/dev-mem.js';
+import { type OpenOptions, openTarget } from '../node/open.js';
+import { systemAt } from '../node/system.js';
+import { parseInteger } from '../quantity.js';
+import { examineBoard, type Finding } from '../soc/doctor.js';
+
+export function addTargetFlags(command: Command): void {
+  addOptions(command, "Target (this machine's controller by default):", [
+    new Option('--sim <file>', "the model, with FILE as the card's contents").conflicts('via'),
+    new Option(
+      '--sim-card <name|file.json>',
+      'its card: sd1, sdsc, sdhc, sdxc, mmc, mmc4, emmc, or a description',
+    ),
+    new Option('--via <command>', 'a board, such as "ssh root@board mmcsd-board serve"'),
+    flag('--link-timeout-ms <ms>', 'how long that link may be silent (10000)', parseInteger),
+  ]);
+}
+
+export function openOptions(
+  options: DriverOptions,
+  { sim, simCard, via, linkTimeoutMs }: TargetFlags,
+): OpenOptions {
+  if (simCard !== undefined && sim === undefined) {
+    throw new MmcsdError('BAD_ARGUMENT', '--sim-card describes a simulated card; add --sim FILE');
+  }
+  return {
+    ...options,
+    via,
+    linkTimeoutMs,
+    sim: sim === undefined ? undefined : { file: sim, card: simCard },
+  };
+}
+
+export async function examine(options: DriverOptions, target: TargetFlags): Promise<Finding[]> {
+  if (target.via !== undefined) {
+    throw new MmcsdError(
+      'UNSUPPORTED',
+      "doctor reads a board's own /proc and /sys; run `mmcsd-board doctor` on the board",
+    );
+  }
+  if (!openOptions(options, target).sim)
+    return examineBoard(systemAt('/'), options, () => openDevMem('/dev/mem'));
+  const host = await openTarget(openOptions(options, target));
+  await host.close();
+  return [
+    { step: 'model', status: 'ok', detail: `it needs no set-up. ${host.info.notes.join(' ')}` },
+  ];
+}

@@ -1,0 +1,27 @@
+import type { CommandSpec } from '../context.js';
+import { bench } from './bench.js';
+import { erase, read, write } from './blocks.js';
+import { doctor, serve } from './board.js';
+import { decode, info } from './info.js';
+import { clearPassword, forceErase, lock, protect, setPassword, unlock } from './protection.js';
+import { raw, watch } from './slot.js';
+
+/** The commands of both programs, in the order of their help. */
+export const PORTABLE_COMMANDS: readonly CommandSpec<never>[] = [
+  info,
+  read,
+  write,
+  erase,
+  bench,
+  doctor,
+  serve,
+  decode,
+  watch,
+  protect,
+  lock,
+  unlock,
+  setPassword,
+  clearPassword,
+  forceErase,
+  raw,
+];

@@ -1,0 +1,126 @@
+import type { Command } from 'commander';
+import { Card } from '../card/card.js';
+import type { RecoveryEvent, RecoveryStep } from '../card/events.js';
+import type { CardInfo } from '../card/info.js';
+import type { DriverOptions } from '../card/options.js';
+import { passwordBytes } from '../card/protection.js';
+import { Slot } from '../card/slot.js';
+import { MmcsdError, throwIfAborted } from '../errors.js';
+import { formatBytes, KIB } from '../quantity.js';
+import { decodeText, printable } from '../text.js';
+import type { Environment } from './environment.js';
+import { readSmallFile } from './files.js';
+import { type CommonFlags, driverOptions } from './flags.js';
+import { StatusLine } from './progress.js';
+
+export interface Result {
+  /** What `--json` prints. */
+  readonly json: object;
+  /** What people get instead. */
+  readonly text: string;
+  readonly exitStatus?: number;
+  /** Standard output holds the command's data, so `text` goes to standard error. */
+  readonly isOutputTaken?: boolean;
+}
+
+export interface CommandSpec<Flags = object> {
+  /** Its name and arguments, as `write <file>`. */
+  readonly usage: string;
+  readonly summary: string;
+  /** Which of the shared flags it takes: a card's include a controller's. */
+  readonly needs: 'nothing' | 'controller' | 'card';
+  define?(command: Command): void;
+  run(context: Context<Flags>, ...args: string[]): Promise<Result>;
+}
+
+/** A dying card can need thousands of steps. They are all counted, and the first few shown. */
+const MOST_RECOVERIES_SHOWN = 20;
+
+export function nameCard({ kind, productName, capacityBytes }: CardInfo): string {
+  return `${formatBytes(capacityBytes)} ${kind} "${printable(productName)}"`;
+}
+
+/** What one run of a command has to work with. */
+export class Context<Flags = object> {
+  readonly status: StatusLine;
+  readonly recoveries: Partial<Record<RecoveryStep, number>> = {};
+  private shown: number = 0;
+
+  constructor(
+    readonly environment: Environment,
+    readonly flags: Flags & CommonFlags,
+  ) {
+    this.status = new StatusLine(environment);
+  }
+
+  /** What the flags ask of the driver, with listeners that show its recoveries. */
+  driverOptions(): DriverOptions {
+    return { ...driverOptions(this.flags), on: { recovery: (event) => this.noteRecovery(event) } };
+  }
+
+  async withSlot<T>(use: (slot: Slot) => Promise<T>): Promise<T> {
+    const options = this.driverOptions();
+    const host = await this.environment.openHost(options, this.flags);
+    const slot = new Slot(host, options, (parts) => new Card(parts));
+    let result: T;
+    try {
+      result = await use(slot);
+    } catch (error) {
+      // The first failure is the one that explains.
+      await slot.close().catch(() => undefined);
+      throw error;
+    } finally {
+      this.status.clear();
+    }
+    await slot.close();
+    return result;
+  }
+
+  /** Opens the card, and unlocks it if it is locked and a password was given. */
+  async withCard<T>(use: (card: Card) => Promise<T>): Promise<T> {
+    const password = await this.password(this.flags.password, this.flags.passwordFile);
+    return this.withSlot(async (slot) => {
+      const card = await slot.soleCard();
+      if (password && card.info.locked) await card.unlock(password);
+      return use(card);
+    });
+  }
+
+  async password(
+    text: string | undefined,
+    file: string | undefined,
+  ): Promise<Uint8Array | undefined> {
+    if (file === undefined) return text === undefined ? undefined : passwordBytes(text);
+    const whole = decodeText(await readSmallFile(this.environment, file, KIB), printable(file));
+    const line = whole.replace(/^\n+|\n+$/g, '');
+    if (!line.includes('\n')) return passwordBytes(line);
+    throw new MmcsdError(
+      'BAD_INPUT',
+      `${printable(file)} has several lines; keep only the password in it`,
+    );
+  }
+
+  /** For before the card is opened: refuses at once if `confirm` would have nobody to ask. */
+  checkConfirmable(canAsk: boolean = true): void {
+    if (this.flags.yes || (canAsk && this.environment.ask)) return;
+    throw new MmcsdError(
+      'NOT_CONFIRMED',
+      'this changes the card, and there is no terminal to ask on; add --yes',
+    );
+  }
+
+  async confirm(question: string): Promise<void> {
+    if (this.flags.yes) return;
+    const answer = (await this.environment.ask?.(`${question} [y/N] `)) ?? '';
+    throwIfAborted(this.environment.signal);
+    if (/^y(es)?$/i.test(answer.trim())) return;
+    throw new MmcsdError('NOT_CONFIRMED', 'nothing was changed; answer y, or add --yes');
+  }
+
+  private noteRecovery({ step, message }: RecoveryEvent): void {
+    this.recoveries[step] = (this.recoveries[step] ?? 0) + 1;
+    if (++this.shown <= MOST_RECOVERIES_SHOWN) this.status.say(`warning: ${message}`);
+    else if (this.shown === MOST_RECOVERIES_SHOWN + 1)
+      this.status.say('warning: further steps of recovery are only counted');
+  }
+}

@@ -1,0 +1,127 @@
+// The flags that several commands share.
+import { type Command, Option } from 'commander';
+import { type Partition, PARTITIONS } from '../card/geometry.js';
+import { checkDriverOptions, type DriverOptions } from '../card/options.js';
+import type { BusWidth } from '../host/host.js';
+import { parseHertz, parseInteger, parseSectors } from '../quantity.js';
+import { type MemoryRange, SOC_NAMES, type SocName } from '../soc/board.js';
+import { parseMemoryRange } from '../soc/dma-buffer.js';
+import { checkChoice } from '../checks.js';
+import type { TargetFlags } from './environment.js';
+
+export interface CommonFlags extends TargetFlags {
+  readonly json?: boolean;
+  readonly yes?: boolean;
+  readonly soc?: SocName;
+  readonly slot?: number;
+  readonly mode?: 'dma' | 'pio';
+  readonly wait?: 'irq' | 'poll';
+  readonly dmaBuffer?: MemoryRange;
+  readonly referenceClock?: number;
+  readonly clock?: number;
+  readonly width?: BusWidth;
+  readonly retries?: number;
+  readonly readTimeoutMs?: number;
+  readonly busyTimeoutMs?: number;
+  readonly recoveryTimeoutMs?: number;
+  readonly password?: string;
+  readonly passwordFile?: string;
+}
+
+export interface RangeFlags {
+  readonly lba: number;
+  readonly count: number;
+  readonly partition?: Partition;
+}
+
+/** A flag whose value goes through `parse`, which is told the flag's name for its errors. */
+export function flag(
+  usage: string,
+  help: string,
+  parse: (text: string, name: string) => unknown,
+): Option {
+  const option = new Option(usage, help);
+  return option.argParser((text) => parse(text, option.long ?? usage));
+}
+
+/** A flag that takes one of a few words, in either case. */
+export function choice(usage: string, help: string, words: readonly string[]): Option {
+  return flag(usage, `${help}: ${words.join(', ')}`, (text, name) => {
+    checkChoice(text.toLowerCase(), name, words);
+    return text.toLowerCase();
+  });
+}
+
+export function addOptions(command: Command, heading: string, options: readonly Option[]): void {
+  for (const option of options) command.addOption(option.helpGroup(heading));
+}
+
+export function lbaFlag(): Option {
+  return flag(
+    '--lba <sector>',
+    'the first sector: 2048, 0x800 or 1MiB',
+    parseSectors,
+  ).makeOptionMandatory();
+}
+
+export function countFlag(): Option {
+  return flag(
+    '--count <sectors>',
+    'how much: 8192, 0x2000 or 4MiB',
+    parseSectors,
+  ).makeOptionMandatory();
+}
+
+export function partitionFlag(): Option {
+  return choice('--partition <name>', 'the area of an eMMC', PARTITIONS);
+}
+
+export function addControllerFlags(command: Command): void {
+  addOptions(command, 'Controller:', [
+    choice('--soc <chip>', 'the chip, if the OS does not say', SOC_NAMES),
+    flag('--slot <n>', "which of the chip's controllers: 0 (default) or 1", parseInteger),
+    choice('--mode <mode>', 'who moves the data', ['dma', 'pio']),
+    choice('--wait <how>', 'how to wait', ['irq', 'poll']),
+    flag('--dma-buffer <size@address>', 'memory outside System RAM, for EDMA', parseMemoryRange),
+    flag('--reference-clock <hz>', "the board's crystal, if it is not the usual one", parseHertz),
+  ]);
+}
+
+export function addCardFlags(command: Command): void {
+  addOptions(command, 'Card:', [
+    flag('--clock <hz>', 'the highest bus clock, such as 25MHz', parseHertz),
+    flag('--width <lines>', 'the most data lines: 1, 4 (default) or 8', parseInteger),
+    flag(
+      '--retries <n>',
+      'further tries at each step of recovery; 0 turns it off (2)',
+      parseInteger,
+    ),
+    flag('--read-timeout-ms <ms>', 'for each block that is read (250)', parseInteger),
+    flag('--busy-timeout-ms <ms>', 'for each time that the card is busy (3500)', parseInteger),
+    flag('--recovery-timeout-ms <ms>', 'for getting past one failure (30000)', parseInteger),
+    new Option(
+      '--password <text>',
+      "a locked card's password; other users can see it in ps",
+    ).conflicts('passwordFile'),
+    new Option('--password-file <file>', 'the same, from a file of one line'),
+  ]);
+}
+
+export function driverOptions(flags: CommonFlags): DriverOptions {
+  const { soc, slot, mode, wait, dmaBuffer, width } = flags;
+  const { retries, readTimeoutMs, busyTimeoutMs, recoveryTimeoutMs } = flags;
+  const limits = { retries, readTimeoutMs, busyTimeoutMs, recoveryTimeoutMs };
+  const options = {
+    soc,
+    slot,
+    mode,
+    wait,
+    dmaBuffer,
+    width,
+    limits,
+    referenceHz: flags.referenceClock,
+    clockHz: flags.clock,
+  };
+  checkDriverOptions(options);
+  return options;
+}
