@@ -7,11 +7,11 @@ export type Rule = (value: unknown, path: string, word: string) => string[];
 
 function shown(value: unknown): string {
   if (value === undefined) return 'missing';
-  if (typeof value === 'object' && value !== null) {
-    return Array.isArray(value) ? `a list of ${value.length}` : 'an object';
-  }
-  const text = typeof value === 'string' ? `"${value}"` : String(value);
-  return printable(text.length > 48 ? `${text.slice(0, 45)}...` : text);
+  if (Array.isArray(value)) return `a list of ${value.length}`;
+  if (value === null || typeof value === 'number' || typeof value === 'boolean')
+    return String(value);
+  if (typeof value !== 'string') return isRecord(value) ? 'an object' : `a ${typeof value}`;
+  return `"${printable(value.length > 48 ? `${value.slice(0, 45)}...` : value)}"`;
 }
 
 export function refuse(path: string, wanted: string, value: unknown): never {
