@@ -7,11 +7,12 @@ import * as commands from './commands.js';
 import { isBusFault, isTransient } from './explain.js';
 import { type Partition, PARTITIONS, userSectors } from './geometry.js';
 import { identify, type Identity } from './identify.js';
+import { readBack } from './read-back.js';
 import { type DecodedRegisters, decodeRegisters } from './registers/decode.js';
 import { EXT_CSD } from './registers/ext-csd.js';
 import { insist } from './resync.js';
 import { reportLowering, rungsBelow } from './rungs.js';
-import { type Abilities, readExtCsd, readRegister, setUp, writeExtCsd } from './set-up.js';
+import { type Abilities, readExtCsd, setUp, writeExtCsd } from './set-up.js';
 
 const PARTITION_ACCESS = 7;
 const MMC_WIDTH_CODES = { 1: 0, 4: 1, 8: 2 };
@@ -177,7 +178,7 @@ export class Session {
     for (;;) {
       try {
         await this.apply();
-        await this.readBack();
+        await readBack(bus, this.rca, this.abilities);
         return;
       } catch (error) {
         const next = (rungs ??= rungsBelow(this.actual, this.top.clockHz)).shift();
@@ -190,27 +191,6 @@ export class Session {
         this.wanted = next;
       }
     }
-  }
-
-  private async readBack(): Promise<void> {
-    const { bus, rca } = this;
-    const { scr, extCsd } = this.abilities;
-    // Only the upper part of EXT_CSD is constant.
-    const constant = (bytes: Uint8Array): string =>
-      toHex(bytes.subarray(scr ? 0 : EXT_CSD.EXT_CSD_REV, 240));
-    const known = scr ?? extCsd;
-    if (!known) {
-      await insist(bus, rca, () => bus.send([commands.awaitTran(rca)]));
-      return;
-    }
-    const again = await (scr
-      ? readRegister(bus, rca, 8, (into) => commands.sendScr(rca, into))
-      : readExtCsd(bus, rca));
-    if (constant(again) === constant(known)) return;
-    throw new MmcsdError(
-      'DATA_CRC',
-      'a known register reads differently at speed; try a lower --clock or --width 1',
-    );
   }
 
   private async apply(): Promise<void> {

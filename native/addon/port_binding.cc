@@ -2,6 +2,7 @@
 
 #include "../core/port.h"
 #include "arguments.h"
+#include "methods.h"
 
 namespace mmcsd {
 namespace {
@@ -92,29 +93,19 @@ Napi::Object bindPort(std::unique_ptr<Machine> machine, const Napi::Value& makeE
   const Napi::Env env = makeError.Env();
   auto port = std::make_shared<PortBinding>(std::move(machine), makeError);
   auto object = Napi::Object::New(env);
-  const auto add = [&](const char* name, auto method) {
-    const auto forward = [port, method](Call call) {
-      if constexpr (std::is_void_v<decltype((*port.*method)(call))>) {
-        (*port.*method)(call);
-      } else {
-        return Napi::Value::From(call.Env(), (*port.*method)(call));
-      }
-    };
-    object.Set(name, Napi::Function::New(env, forward, name));
-  };
-  add("claim", &PortBinding::claim);
-  add("map", &PortBinding::map);
-  add("read", &PortBinding::read);
-  add("write", &PortBinding::write);
-  add("pollEvents", &PortBinding::pollEvents);
-  add("pollLevel", &PortBinding::pollLevel);
-  add("pump", &PortBinding::pump);
-  add("mapBuffer", &PortBinding::mapBuffer);
-  add("copyIn", &PortBinding::copyIn);
-  add("copyOut", &PortBinding::copyOut);
-  add("now", &PortBinding::now);
-  add("delay", &PortBinding::delay);
-  add("close", &PortBinding::close);
+  addMethod(object, port, "claim", &PortBinding::claim);
+  addMethod(object, port, "map", &PortBinding::map);
+  addMethod(object, port, "read", &PortBinding::read);
+  addMethod(object, port, "write", &PortBinding::write);
+  addMethod(object, port, "pollEvents", &PortBinding::pollEvents);
+  addMethod(object, port, "pollLevel", &PortBinding::pollLevel);
+  addMethod(object, port, "pump", &PortBinding::pump);
+  addMethod(object, port, "mapBuffer", &PortBinding::mapBuffer);
+  addMethod(object, port, "copyIn", &PortBinding::copyIn);
+  addMethod(object, port, "copyOut", &PortBinding::copyOut);
+  addMethod(object, port, "now", &PortBinding::now);
+  addMethod(object, port, "delay", &PortBinding::delay);
+  addMethod(object, port, "close", &PortBinding::close);
   return object;
 }
 

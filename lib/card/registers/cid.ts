@@ -50,6 +50,5 @@ export function decodeMmcCid(cid: Uint8Array, specVers: number, extCsdRev?: numb
   const early = 1997 + (fields.mdt & 0xf);
   // The four-bit year started again in 2013.
   const year = early < 2010 && (extCsdRev ?? 0) >= 5 ? early + 16 : early;
-  const isKnown = extCsdRev !== undefined || early >= 2010;
-  return { ...fields, ...(isKnown && { year }), month: fields.mdt >> 4 };
+  return { ...fields, ...(extCsdRev !== undefined && { year }), month: fields.mdt >> 4 };
 }
