@@ -1,19 +1,11 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import type { System } from '../soc/system.js';
-
-function orUndefined<T>(read: () => T): T | undefined {
-  try {
-    return read();
-  } catch {
-    return undefined;
-  }
-}
+import { type System, systemOver } from '../soc/system.js';
 
 /** The /proc and /sys under `root`. */
 export function systemAt(root: string): System {
-  return {
-    read: (path) => orUndefined(() => readFileSync(join(root, path))),
-    list: (path) => orUndefined(() => readdirSync(join(root, path))),
-  };
+  return systemOver(
+    (path) => readFileSync(join(root, path)),
+    (path) => readdirSync(join(root, path)),
+  );
 }

@@ -11,6 +11,25 @@ export interface System {
   list(path: string): string[] | undefined;
 }
 
+function orUndefined<T>(read: () => T): T | undefined {
+  try {
+    return read();
+  } catch {
+    return undefined;
+  }
+}
+
+/** Makes a System of a runtime's calls, which throw where they fail. */
+export function systemOver(
+  read: (path: string) => Uint8Array,
+  list: (path: string) => string[],
+): System {
+  return {
+    read: (path) => orUndefined(() => read(path)),
+    list: (path) => orUndefined(() => list(path)),
+  };
+}
+
 /** A step of the board's set-up that is not done. `mmcsd doctor` shows the two parts apart. */
 export class SetupError extends MmcsdError {
   constructor(

@@ -1,0 +1,68 @@
+// AbortController and AbortSignal.
+import { EventEmitter } from './emitter.js';
+import { timers } from './timers.js';
+
+type Listener = (event: { type: string; target: Signal }) => void;
+
+function named(name: string, message: string): Error {
+  return Object.assign(new Error(message), { name });
+}
+
+const fire = Symbol('fire');
+
+export class Signal {
+  aborted: boolean = false;
+  reason: unknown;
+  onabort: Listener | null = null;
+  readonly #events: EventEmitter = new EventEmitter();
+
+  static abort(reason?: unknown): Signal {
+    return new Signal()[fire](reason);
+  }
+
+  static timeout(ms: number): Signal {
+    const signal = new Signal();
+    const reason = named('TimeoutError', 'The operation was aborted due to timeout');
+    timers.setTimeout(() => signal[fire](reason), ms).unref();
+    return signal;
+  }
+
+  static any(sources: Iterable<Signal>): Signal {
+    const signal = new Signal();
+    for (const source of sources) {
+      if (source.aborted) return signal[fire](source.reason);
+      source.addEventListener('abort', () => signal[fire](source.reason));
+    }
+    return signal;
+  }
+
+  addEventListener(type: string, listener: Listener): void {
+    this.#events.off(type, listener).once(type, listener);
+  }
+
+  removeEventListener(type: string, listener: Listener): void {
+    this.#events.off(type, listener);
+  }
+
+  throwIfAborted(): void {
+    if (this.aborted) throw this.reason;
+  }
+
+  [fire](reason: unknown = named('AbortError', 'This operation was aborted')): this {
+    if (this.aborted) return this;
+    this.aborted = true;
+    this.reason = reason;
+    const event = { type: 'abort', target: this };
+    this.onabort?.(event);
+    this.#events.emit('abort', event);
+    return this;
+  }
+}
+
+export class Controller {
+  readonly signal: Signal = new Signal();
+
+  abort(reason?: unknown): void {
+    this.signal[fire](reason);
+  }
+}

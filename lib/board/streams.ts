@@ -1,0 +1,56 @@
+// Descriptors that may be pipes or terminals, used without ever blocking the event loop.
+import { checked, OWN_POSITION } from './file-calls.js';
+import { native } from './native.js';
+
+export const [STDIN, STDOUT, STDERR] = [0, 1, 2];
+const [EINTR, EAGAIN] = [4, 11];
+
+export class Stream {
+  private readonly waits: Set<() => void> = new Set();
+  private written: Promise<unknown> = Promise.resolve();
+  private isStopped: boolean = false;
+
+  constructor(private readonly fd: number) {}
+
+  /** Resolves to the number of bytes read: 0 at the end. */
+  async read(into: Uint8Array): Promise<number> {
+    for (;;) {
+      await this.until(native.whenReadable);
+      const count = native.read(this.fd, into, OWN_POSITION);
+      if (count !== -EAGAIN && count !== -EINTR) return checked(count, 'read');
+    }
+  }
+
+  /** Writes all the parts, after all earlier ones. */
+  write(parts: readonly Uint8Array[]): Promise<void> {
+    const writing = this.written.then(async () => {
+      for (let rest of parts) {
+        while (rest.length > 0) {
+          await this.until(native.whenWritable);
+          rest = rest.subarray(checked(native.writeSome(this.fd, rest), 'write'));
+        }
+      }
+    });
+    this.written = writing.catch(() => undefined);
+    return writing;
+  }
+
+  /** Makes every read and write fail, those that are waiting too. */
+  stop(): void {
+    this.isStopped = true;
+    for (const end of this.waits) end();
+  }
+
+  private until(ready: typeof native.whenReadable): Promise<void> {
+    return new Promise((resolve, reject) => {
+      const end = (): void => {
+        native.cancel(watch);
+        this.waits.delete(end);
+        if (this.isStopped) reject(new Error('the stream was closed'));
+        else resolve();
+      };
+      const watch = ready(this.fd, this.isStopped ? 0 : Infinity, end);
+      this.waits.add(end);
+    });
+  }
+}
