@@ -1,14 +1,15 @@
-// Bundles lib/board/main.ts and all that it imports into one script: build-board-bundle.mjs OUTPUT
+// Bundles a module and all that it imports for QuickJS: build-board-bundle.mjs ENTRY OUTPUT
 import { readFileSync } from 'node:fs';
 import { build } from 'esbuild';
 
 const { version } = JSON.parse(readFileSync('package.json', 'utf8'));
 
 await build({
-  entryPoints: ['lib/board/main.ts'],
-  outfile: process.argv[2],
+  entryPoints: [process.argv[2]],
+  outfile: process.argv[3],
   bundle: true,
-  format: 'iife',
+  // In one large function, QuickJS would search a list for each variable that a closure uses.
+  format: 'esm',
   platform: 'neutral',
   target: 'es2023',
   minifySyntax: true,

@@ -1,6 +1,7 @@
 #!/bin/bash
 # Builds board/mmcsd-board and board/licenses/. All that comes from Debian, and all compiled C and
 # C++, is cached outside the tree, so that a change to lib/ takes seconds.
+# Tests build other programs on the same native code: build-board.sh ENTRY-MODULE OUTPUT
 set -euo pipefail
 cd "$(dirname "$(realpath "$0")")/.."
 ROOT=$PWD
@@ -53,24 +54,21 @@ build_native() {
   local headers=/usr/${CROSS%-}/include/c++/$(${CROSS}g++ -dumpversion)
   printf '#include "%s"\n' "$ROOT"/native/{core,board}/*.cc >native.cc
   ${CROSS}g++ "${TARGET[@]}" -std=c++17 -Wall -Wextra -Werror -Wno-subobject-linkage -Wno-psabi \
-    -fno-exceptions -fno-rtti -fno-threadsafe-statics -fwhole-program '-D__GLIBC_PREREQ(a,b)=0' \
+    -fno-exceptions -fno-rtti -fno-threadsafe-statics -fno-use-cxa-atexit -fwhole-program \
+    '-D__GLIBC_PREREQ(a,b)=0' \
     -isystem "$headers" -isystem "$headers/${CROSS%-}" "${C_HEADERS[@]}" -isystem "$engine" \
     -c native.cc
 }
 
+# link_program ENTRY-MODULE OUTPUT
 link_program() {
   local libc=$MUSL/usr/lib/arm-linux-musleabi
-  node scripts/build-board-bundle.mjs "$work/bundle.js"
-  (cd "$work" && "$engine/qjsc" -c -s -N mmcsd_bundle -o bundle.c bundle.js)
+  node scripts/build-board-bundle.mjs "$1" "$work/bundle.js"
+  (cd "$work" && "$engine/qjsc" -c -s -m -N mmcsd_bundle -o bundle.c bundle.js)
   ${CROSS}gcc "${TARGET[@]}" "${C_HEADERS[@]}" -static -no-pie -nostdlib \
-    -Wl,--gc-sections,-z,noexecstack -o "$work/mmcsd-board" "$libc"/crt{1,i}.o "$work/bundle.c" \
+    -Wl,--gc-sections,-z,noexecstack -o "$2" "$libc"/crt{1,i}.o "$work/bundle.c" \
     "$native/native.o" "$engine"/*.o -Wl,--start-group "$libc/libc.a" -lgcc -Wl,--end-group \
     "$libc/crtn.o"
-  # The copy with symbols is for profiling and debugging.
-  mkdir -p board build
-  cp "$work/mmcsd-board" build/mmcsd-board.debug
-  ${CROSS}strip "$work/mmcsd-board"
-  mv "$work/mmcsd-board" board/
 }
 
 copy_licenses() {
@@ -96,6 +94,12 @@ native=$(cached board-native "$(key_of "$engine" "$(declare -f build_native)" \
 
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
-link_program
+if (($# == 2)); then
+  link_program "$@"
+  exit
+fi
+mkdir -p board build
+link_program lib/board/main.ts build/mmcsd-board.debug
+${CROSS}strip -o board/mmcsd-board build/mmcsd-board.debug
 copy_licenses
 echo "board/mmcsd-board: $(stat -c %s board/mmcsd-board) bytes" >&2

@@ -3,7 +3,7 @@ import type { Environment } from '../cli/environment.js';
 import { fileError, throwIfAborted } from '../errors.js';
 import { KIB } from '../quantity.js';
 import type { Channel } from '../remote/channel.js';
-import { examineBoard } from '../soc/doctor.js';
+import { examineBoard, type Finding } from '../soc/doctor.js';
 import { Controller, type Signal } from './abort.js';
 import { bytesOf, fromUtf8 } from './encoding.js';
 import * as files from './files.js';
@@ -112,9 +112,9 @@ export function boardEnvironment(): Environment {
       }
     },
     openHost: openBoard,
-    async examine(options, target) {
+    examine(options, target): Promise<Finding[]> {
       refuseOtherTargets(target);
-      return examineBoard(system, options, openPort);
+      return Promise.resolve(examineBoard(system, options, openPort));
     },
     openChannel,
   };

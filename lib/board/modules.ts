@@ -10,7 +10,11 @@ import { open, openSlot } from './open.js';
 import { thisProcess } from './process.js';
 import { sleep, timers } from './timers.js';
 
-function delayed<T>(ms?: number, value?: T, options: { signal?: Signal } = {}): Promise<unknown> {
+function delayed(
+  ms?: number,
+  value?: unknown,
+  options: { signal?: Signal } = {},
+): Promise<unknown> {
   const { signal } = options;
   return new Promise((resolve, reject) => {
     const abort = (): void => {
@@ -33,7 +37,10 @@ const BUILT_IN = new Map<string, object>([
   ['node:process', thisProcess],
   [
     'node:timers/promises',
-    { setTimeout: delayed, setImmediate: (value: unknown) => sleep(0).then(() => value) },
+    {
+      setTimeout: delayed,
+      setImmediate: (value: unknown): Promise<unknown> => sleep(0).then(() => value),
+    },
   ],
 ]);
 

@@ -72,7 +72,8 @@ interface Native {
   readonly rmdir: (path: string) => Outcome;
   readonly strerror: (errno: number) => string;
 
-  /** Writes what a pipe or terminal takes at once, which may be nothing. */
+  /** These move what a pipe or terminal allows at once, or fail with EAGAIN. */
+  readonly readSome: (fd: number, into: Uint8Array) => Outcome;
   readonly writeSome: (fd: number, from: Uint8Array) => Outcome;
   /** Blocks until all is written. */
   readonly writeWhole: (fd: number, from: Uint8Array) => Outcome;

@@ -1,9 +1,9 @@
 // Descriptors that may be pipes or terminals, used without ever blocking the event loop.
-import { checked, OWN_POSITION } from './file-calls.js';
+import { checked } from './file-calls.js';
 import { native } from './native.js';
 
 export const [STDIN, STDOUT, STDERR] = [0, 1, 2];
-const [EINTR, EAGAIN] = [4, 11];
+const EAGAIN = 11;
 
 export class Stream {
   private readonly waits: Set<() => void> = new Set();
@@ -16,8 +16,8 @@ export class Stream {
   async read(into: Uint8Array): Promise<number> {
     for (;;) {
       await this.until(native.whenReadable);
-      const count = native.read(this.fd, into, OWN_POSITION);
-      if (count !== -EAGAIN && count !== -EINTR) return checked(count, 'read');
+      const count = native.readSome(this.fd, into);
+      if (count !== -EAGAIN) return checked(count, 'read');
     }
   }
 
@@ -27,7 +27,8 @@ export class Stream {
       for (let rest of parts) {
         while (rest.length > 0) {
           await this.until(native.whenWritable);
-          rest = rest.subarray(checked(native.writeSome(this.fd, rest), 'write'));
+          const count = native.writeSome(this.fd, rest);
+          if (count !== -EAGAIN) rest = rest.subarray(checked(count, 'write'));
         }
       }
     });

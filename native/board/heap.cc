@@ -101,13 +101,18 @@ void* resize(JSMallocState* state, void* memory, size_t wanted) {
 
 const JSMallocFunctions kHeap = {allocate, release, resize, usableSize};
 
+void dieOfNoMemory() {
+  std::fputs("mmcsd-board: out of memory\n", stderr);
+  std::exit(EXIT_FAILURE);
+}
+
 }  // namespace mmcsd::board
 
 // All that the program needs of a C++ runtime.
+void std::__throw_length_error(const char* /*what*/) { mmcsd::board::dieOfNoMemory(); }
 void* operator new(size_t size) {
   if (void* memory = std::malloc(size)) return memory;
-  std::fputs("mmcsd-board: out of memory\n", stderr);
-  std::exit(EXIT_FAILURE);
+  mmcsd::board::dieOfNoMemory();
 }
 void operator delete(void* memory) noexcept { std::free(memory); }
 void operator delete(void* memory, size_t /*size*/) noexcept { std::free(memory); }

@@ -11,6 +11,7 @@
 #include <cstdlib>
 #include <cstring>
 #include <ctime>
+#include <vector>
 
 #include "call.h"
 #include "parts.h"
@@ -20,7 +21,6 @@ namespace {
 
 constexpr uint64_t kNever = UINT64_MAX;
 constexpr uint32_t kNsPerSecond = 1'000'000'000;
-constexpr size_t kMostWatches = 256;
 
 struct Watch {
   int32_t id;
@@ -30,13 +30,11 @@ struct Watch {
   JSValue callback;
 };
 
-// poll() skips negative descriptors.
 constexpr int kTimer = -1;
 constexpr int kBackgroundTimer = -2;
 
 // In the order in which they were made.
-std::array<Watch, kMostWatches> watches;
-size_t watchCount;
+std::vector<Watch> watches;
 int32_t lastId;
 
 // A handler writes its signal's number here, so that none is missed just before poll().
@@ -60,9 +58,8 @@ JSValue addWatch(const Call& call, int fd, short events, JSValue timeout, JSValu
   } else if (us < 1e15) {
     dueNs = clockNs() + static_cast<uint64_t>(std::max(us, 0.0) * 1000);
   }
-  if (watchCount == watches.size()) return JS_ThrowRangeError(call.js, "too many waits at once");
   lastId = lastId % INT32_MAX + 1;
-  watches[watchCount++] = {lastId, fd, events, dueNs, JS_DupValue(call.js, callback)};
+  watches.push_back({lastId, fd, events, dueNs, JS_DupValue(call.js, callback)});
   return JS_NewInt32(call.js, lastId);
 }
 
@@ -80,12 +77,11 @@ JSValue whenReady(const Call& call) {
 
 // Returns the callback, or `undefined` if the watch has gone.
 JSValue removeWatch(int32_t id) {
-  Watch* const end = watches.data() + watchCount;
-  Watch* found = std::find_if(watches.data(), end, [id](const Watch& one) { return one.id == id; });
-  if (found == end) return JS_UNDEFINED;
+  const auto found =
+      std::find_if(watches.begin(), watches.end(), [id](const Watch& one) { return one.id == id; });
+  if (found == watches.end()) return JS_UNDEFINED;
   const JSValue callback = found->callback;
-  std::copy(found + 1, end, found);
-  --watchCount;
+  watches.erase(found);
   return callback;
 }
 
@@ -122,6 +118,9 @@ JSValue catchSignal(const Call& call) {
   uint32_t number = 0;
   if (!call.take(number)) return JS_EXCEPTION;
   struct sigaction action = {};
+  // Under nohup, the work goes on.
+  sigaction(static_cast<int>(number), nullptr, &action);
+  if (number == SIGHUP && action.sa_handler == SIG_IGN) return JS_UNDEFINED;
   action.sa_handler = JS_ToBool(call.js, call.arguments[1]) != 0 ? noteSignal : dieOf;
   sigaction(static_cast<int>(number), &action, nullptr);
   return JS_UNDEFINED;
@@ -156,39 +155,48 @@ void pollFor(pollfd* fds, size_t count, uint32_t ns) {
   poll(fds, count, static_cast<int>((ns + 999'999) / 1'000'000));
 }
 
-void turn(JSContext* js) {
+// Sleeps until a descriptor is ready, a watch is due or a signal comes. `fds` gets an entry for
+// each watch with a descriptor, and a last one for signals.
+void await(std::vector<pollfd>& fds) {
   constexpr uint64_t kLongestPollNs = uint64_t{4} * kNsPerSecond;
-  // Callbacks change the watches, so the turn works from a copy.
-  static std::array<Watch, kMostWatches> polled;
-  static std::array<pollfd, kMostWatches + 1> fds;
-  const size_t count = watchCount;
   uint64_t dueNs = kNever;
-  bool hasDescriptor = false;
-  for (size_t at = 0; at < count; ++at) {
-    const Watch& watch = polled[at] = watches[at];
-    fds[at] = {watch.fd, watch.events, 0};
-    hasDescriptor |= watch.fd >= 0;
+  fds.clear();
+  for (const Watch& watch : watches) {
+    if (watch.fd >= 0) fds.push_back({watch.fd, watch.events, 0});
     dueNs = std::min(dueNs, watch.dueNs);
   }
-  fds[count] = {signalPipe[0], POLLIN, 0};
-
+  fds.push_back({signalPipe[0], POLLIN, 0});
   // The clock is a system call, so it is read only where a watch needs it.
-  const uint64_t startNs = dueNs == 0 || dueNs == kNever ? 0 : clockNs();
-  const uint64_t waitNs = dueNs > startNs ? std::min(dueNs - startNs, kLongestPollNs) : 0;
-  if (waitNs > 0 || hasDescriptor) pollFor(fds.data(), count + 1, static_cast<uint32_t>(waitNs));
-  if (isSignalPending != 0 || fds[count].revents != 0) deliverSignals(js);
+  const uint64_t nowNs = dueNs == 0 || dueNs == kNever ? 0 : clockNs();
+  const uint64_t waitNs = dueNs > nowNs ? std::min(dueNs - nowNs, kLongestPollNs) : 0;
+  if (waitNs > 0 || fds.size() > 1) pollFor(fds.data(), fds.size(), static_cast<uint32_t>(waitNs));
+}
 
+struct Due {
+  int32_t id;
+  bool isReady;
+};
+
+void findDue(const pollfd* fds, std::vector<Due>& due) {
   uint64_t nowNs = 0;
-  for (size_t at = 0; at < count; ++at) {
-    const bool isReady = fds[at].revents != 0;
-    const uint64_t ownDueNs = polled[at].dueNs;
-    if (!isReady && ownDueNs != 0) {
-      if (ownDueNs == kNever) continue;
-      if (nowNs == 0) nowNs = clockNs();
-      if (nowNs < ownDueNs) continue;
-    }
-    const Value callback(js, removeWatch(polled[at].id));
-    if (JS_IsUndefined(callback.get())) continue;
+  due.clear();
+  for (const Watch& watch : watches) {
+    const bool isReady = watch.fd >= 0 && (fds++)->revents != 0;
+    if (!isReady && nowNs == 0 && watch.dueNs != 0 && watch.dueNs != kNever) nowNs = clockNs();
+    if (isReady || watch.dueNs <= nowNs) due.push_back({watch.id, isReady});
+  }
+}
+
+void turn(JSContext* js) {
+  // Static, so that a turn allocates nothing.
+  static std::vector<pollfd> fds;
+  static std::vector<Due> due;
+  await(fds);
+  findDue(fds.data(), due);
+  if (isSignalPending != 0 || fds.back().revents != 0) deliverSignals(js);
+  for (const auto [id, isReady] : due) {
+    const Value callback(js, removeWatch(id));
+    if (JS_IsUndefined(callback.get())) continue;  // An earlier callback has cancelled it.
     JSValue argument = JS_NewBool(js, isReady);
     finishCallback(js, JS_Call(js, callback.get(), JS_UNDEFINED, 1, &argument));
   }
@@ -214,7 +222,7 @@ void runLoop(JSContext* js) {
   const auto isNeeded = [](const Watch& watch) { return watch.fd != kBackgroundTimer; };
   runJobs(js);
   for (;;) {
-    if (std::any_of(watches.data(), watches.data() + watchCount, isNeeded)) {
+    if (std::any_of(watches.begin(), watches.end(), isNeeded)) {
       turn(js);
     } else if (isSignalPending != 0) {
       deliverSignals(js);

@@ -2,7 +2,6 @@
 #include <fcntl.h>
 #include <unistd.h>
 
-#include <cstdio>
 #include <cstdlib>
 
 #include "call.h"
@@ -66,10 +65,7 @@ int main(int /*count*/, char** arguments) {
   JSRuntime* runtime = JS_NewRuntime2(&kHeap, nullptr);
   if (runtime != nullptr) JS_SetGCThreshold(runtime, kFirstCollectionBytes);
   JSContext* js = runtime != nullptr ? JS_NewContext(runtime) : nullptr;
-  if (js == nullptr) {
-    std::fputs("mmcsd-board: out of memory\n", stderr);
-    return EXIT_FAILURE;
-  }
+  if (js == nullptr) dieOfNoMemory();
   start(js, arguments);
   runLoop(js);
 }

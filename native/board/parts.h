@@ -7,6 +7,7 @@
 namespace mmcsd::board {
 
 extern const JSMallocFunctions kHeap;
+[[noreturn]] void dieOfNoMemory();
 
 void exportPort(JSContext* js, JSValue native);
 void exportFiles(JSContext* js, JSValue native);

@@ -24,7 +24,8 @@ struct Terminal {
 std::array<Terminal, 2> terminals;
 
 // Other processes share O_NONBLOCK, the user's shell among them, so it is set only for the moment.
-JSValue writeSome(const Call& call) {
+template <bool isWrite>
+JSValue transferSome(const Call& call) {
   uint32_t number = 0;
   Bytes bytes;
   if (!call.take(number, bytes)) return JS_EXCEPTION;
@@ -32,10 +33,11 @@ JSValue writeSome(const Call& call) {
   const int flags = fcntl(fd, F_GETFL);
   if (flags < 0) return JS_NewInt32(call.js, -errno);
   fcntl(fd, F_SETFL, flags | O_NONBLOCK);
-  const ssize_t written = write(fd, bytes.data, bytes.size);
-  const int error = errno == EAGAIN || errno == EINTR ? 0 : errno;
+  const ssize_t count =
+      isWrite ? write(fd, bytes.data, bytes.size) : read(fd, bytes.data, bytes.size);
+  const int error = errno;
   fcntl(fd, F_SETFL, flags);
-  return JS_NewInt64(call.js, written < 0 ? -error : written);
+  return JS_NewInt64(call.js, count < 0 ? -error : count);
 }
 
 JSValue writeWhole(const Call& call) {
@@ -94,7 +96,8 @@ void restoreTerminals() {
 
 void exportStreams(JSContext* js, JSValue native) {
   std::atexit(restoreTerminals);
-  addFunction<writeSome>(js, native, "writeSome", 2);
+  addFunction<transferSome<false>>(js, native, "readSome", 2);
+  addFunction<transferSome<true>>(js, native, "writeSome", 2);
   addFunction<writeWhole>(js, native, "writeWhole", 2);
   addFunction<terminalColumns>(js, native, "terminalColumns", 1);
   addFunction<setRaw>(js, native, "setRaw", 1);
