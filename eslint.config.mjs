@@ -17,7 +17,7 @@ const PORTABLE = {
   board: [...DRIVER, 'diagnose', 'cli'],
 };
 const NODE_ONLY = {
-  node: [...DRIVER, 'sim'],
+  node: [...DRIVER, 'sim', 'diagnose'],
   sim: ['port', 'soc', 'node'],
   image: [...DRIVER, 'node'],
   provision: [...DRIVER, 'node', 'image', 'diagnose'],
