@@ -33,7 +33,8 @@ const options = record({
   dat3PullDown: flag,
   realTime: unspoken(flag),
   boot: oneOf(['linux', 'ready', 'cold']),
-  pllm: whole(1, 255),
+  pllm: whole(1, 1023),
+  postdiv: whole(1, 32),
   linkSets: range,
 } satisfies Record<keyof SimOptions, words.Rule>);
 

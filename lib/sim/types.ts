@@ -160,9 +160,10 @@ export interface SimOptions extends Partial<SimCard> {
   readonly realTime?: boolean;
   /** Which clocks, pins and pads are on at the start. The default is `linux`. */
   readonly boot?: 'linux' | 'ready' | 'cold';
-  /** The PLL's PLLM register, for other function clocks than the usual one. */
+  /** The PLL's PLLM register and its post-divider, for other function clocks than the usual one. */
   readonly pllm?: number;
-  /** The first and last PaRAM set that the driver may use, besides its channels' own. */
+  readonly postdiv?: number;
+  /** @internal The first and last PaRAM set that the driver may use, besides its channels' own. */
   readonly linkSets?: readonly [number, number];
 }
 

@@ -23,11 +23,11 @@ constexpr uint32_t PLLDIV4 = 0x160;
 constexpr uint32_t PLLDIV5 = 0x164;
 constexpr uint32_t PLLDIV8 = 0x170;
 
-constexpr PllRow kDm644xPll{0x01C40800, 27'000'000, 0, 21, false, 1, PLLDIV5, 6};  // 99 MHz
-constexpr PllRow kDm355Pll{0x01C40800, 24'000'000, 8, 143, false, 1, PLLDIV2, 4};  // 108 MHz
-constexpr PllRow kDa8xxPll{0x01C11000, 24'000'000, 1, 24, false, 2, PLLDIV2, 2};   // 150 MHz
-constexpr PllRow dm365_pll(uint32_t divider) {                                     // 121.5 MHz
-  return {0x01C40800, 24'000'000, 8, 81, true, 1, divider, 4};
+constexpr PllRow kDm644xPll{0x01C40800, 27'000'000, 0, 21, 31, false, 1, PLLDIV5, 6};   // 99 MHz
+constexpr PllRow kDm355Pll{0x01C40800, 24'000'000, 8, 143, 255, false, 1, PLLDIV2, 4};  // 108 MHz
+constexpr PllRow kDa8xxPll{0x01C11000, 24'000'000, 1, 24, 31, false, 2, PLLDIV2, 2};    // 150 MHz
+constexpr PllRow dm365_pll(uint32_t divider) {                                          // 121.5 MHz
+  return {0x01C40800, 24'000'000, 8, 81, 1023, true, 1, divider, 4};
 }
 
 const std::vector<Chip>& chips() {

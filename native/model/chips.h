@@ -20,7 +20,8 @@ struct PllRow {
   uint32_t reference_hz;
   unsigned prediv;  // 0 where there is none
   unsigned pllm;
-  bool doubles;  // multiplies by 2 x PLLM, not PLLM + 1
+  unsigned pllm_max;  // the width of the field
+  bool doubles;       // multiplies by 2 x PLLM, not PLLM + 1
   unsigned postdiv;
   uint32_t divider_offset;
   unsigned divider;

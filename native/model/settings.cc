@@ -59,8 +59,10 @@ Settings::Settings(const std::string& text) {
   Words words(text);
   const std::string soc = words.text("soc").value_or("dm644x");
   chip = find_chip(soc, static_cast<unsigned>(words.number("slot", 1).value_or(0)));
-  chip.pll.pllm = static_cast<unsigned>(words.number("pllm", 255).value_or(chip.pll.pllm));
-  if (chip.pll.pllm == 0) throw std::invalid_argument("pllm must be at least 1");
+  PllRow& pll = chip.pll;
+  pll.pllm = static_cast<unsigned>(words.number("pllm", pll.pllm_max).value_or(pll.pllm));
+  pll.postdiv = static_cast<unsigned>(words.number("postdiv", 32).value_or(pll.postdiv));
+  if (pll.pllm == 0 || pll.postdiv == 0) throw std::invalid_argument("pllm and postdiv start at 1");
   reading = take_reading(words);
   boot = static_cast<Boot>(words.choice("boot", {"linux", "ready", "cold"}).value_or(0));
   dat3_pull_down = words.flag("dat3-pull-down").value_or(false);

@@ -129,7 +129,7 @@ test('only a DA850 has DIV4, and its PLL can be set', (t) => {
     return rig.sim.stats.clockHz;
   };
   t.deepEqual(
-    [{ soc: 'da830' }, { soc: 'da850' }, { soc: 'da850', pllm: 37 }].map(hz),
+    [{ soc: 'da830' }, { soc: 'da850' }, { soc: 'da850', pllm: 18, postdiv: 1 }].map(hz),
     [75e6, 37.5e6, 57e6],
   );
 });
