@@ -4,7 +4,8 @@ import { messageOf, MmcsdError } from './errors.js';
 function fromCodeUnits(units: Uint8Array | Uint16Array): string {
   let text = '';
   for (let at = 0; at < units.length; at += 4096) {
-    text += String.fromCharCode(...units.subarray(at, at + 4096));
+    // Spreading would go through an iterator, which is many times slower.
+    text += String.fromCharCode.apply(null, units.subarray(at, at + 4096) as unknown as number[]);
   }
   return text;
 }
@@ -15,10 +16,12 @@ export function decodeLatin1(bytes: Uint8Array): string {
 }
 
 export function encodeUtf8(text: string): Uint8Array {
-  const wellFormed = text.replace(/\p{Surrogate}/gu, '\ufffd');
-  const binary = encodeURIComponent(wellFormed).replace(/%(..)/g, (_, hex: string) =>
-    String.fromCharCode(parseInt(hex, 16)),
-  );
+  const encode = (run: string): string =>
+    encodeURIComponent(run.replace(/\p{Surrogate}/gu, '\ufffd')).replace(
+      /%(..)/g,
+      (_, hex: string) => String.fromCharCode(parseInt(hex, 16)),
+    );
+  const binary = text.replace(/[\x80-\uffff]+/g, encode);
   const bytes = new Uint8Array(binary.length);
   for (let at = 0; at < bytes.length; at++) bytes[at] = binary.charCodeAt(at);
   return bytes;

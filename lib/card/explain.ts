@@ -14,6 +14,7 @@ const FAULTS: Record<Exclude<FaultCode, 'CARD_ERROR'>, string> = {
   DATA_CRC: `read data that failed its CRC; ${WIRING}`,
   WRITE_TIMEOUT: `got no answer to a written block; ${CARD}`,
   WRITE_CRC: `wrote a block that the card refused for its CRC; ${WIRING}`,
+  WRITE_UNCONFIRMED: `followed a write whose last block did not arrive; ${CARD}`,
   BUSY_TIMEOUT:
     'found the card busy for too long; switch its power off and on, and check its supply',
   DMA_FAILED:
@@ -82,5 +83,8 @@ export function isBusFault(error: unknown): boolean {
 
 /** What another try might cure. */
 export function isTransient(error: unknown): error is MmcsdError & { code: FaultCode } {
-  return isBusFault(error) || hasCode(error, 'BUSY_TIMEOUT', 'DMA_FAILED', 'CARD_ERROR');
+  return (
+    isBusFault(error) ||
+    hasCode(error, 'WRITE_UNCONFIRMED', 'BUSY_TIMEOUT', 'DMA_FAILED', 'CARD_ERROR')
+  );
 }

@@ -5,8 +5,8 @@ import { EXT_CSD } from './registers/ext-csd.js';
 import { insist } from './resync.js';
 import { type Abilities, readExtCsd, readRegister } from './set-up.js';
 
-/** From EXT_CSD_REV up to here, EXT_CSD is constant. */
-const CONSTANT_END = 240;
+/** From EXT_CSD_REV on, EXT_CSD is read-only, and only these bytes change at short notice. */
+const LIVE_BYTES = { from: 242, to: 247 };
 /** The top two bits of the SD Status, on four lines. They are the one sure 1 on DAT3. */
 const FOUR_LINES = 0x80;
 
@@ -20,7 +20,13 @@ async function readsTheSame(
   rca: number,
   { scr, ssr, extCsd }: Abilities,
 ): Promise<boolean> {
-  if (extCsd) return agree(extCsd, await readExtCsd(bus, rca), EXT_CSD.EXT_CSD_REV, CONSTANT_END);
+  if (extCsd) {
+    const again = await readExtCsd(bus, rca);
+    return (
+      agree(extCsd, again, EXT_CSD.EXT_CSD_REV, LIVE_BYTES.from) &&
+      agree(extCsd, again, LIVE_BYTES.to, extCsd.length)
+    );
+  }
   if (!scr) {
     await insist(bus, rca, () => bus.send([awaitTran(rca)]));
     return true;

@@ -1,34 +1,23 @@
 // The recovery ladder: resync, retry, split, lower the clock, lower the width, identify again.
 import { hasCode, MmcsdError, throwIfAborted } from '../errors.js';
 import type { BusSettings, Command } from '../host/host.js';
-import { MIB, SECTOR_BYTES } from '../quantity.js';
-import {
-  blockCommands,
-  checkAccess,
-  type Operation,
-  part,
-  requestBytes,
-  type Run,
-} from './blocks.js';
+import { SECTOR_BYTES } from '../quantity.js';
+import { blockCommands, checkAccess, type Operation, part, type Run } from './blocks.js';
+import { chooseBus } from './bus-choice.js';
 import { sendNumWrBlocks } from './commands.js';
 import { amend, explainStatus, isBusFault, isTransient } from './explain.js';
 import { resync } from './resync.js';
-import { describeBus, reportLowering, rungsBelow } from './rungs.js';
-import type { Session } from './session.js';
+import { reportLowering, rungsBelow } from './rungs.js';
 import { ERRORS, OUT_OF_RANGE } from './status.js';
 
 /** Built anew for each try, since the card's address can change. */
 interface Step {
   readonly sector: number;
   readonly changes: boolean;
-  commands(): Command[];
+  readonly commands: () => Command[];
+  /** What it moves, if it moves sectors. */
+  readonly run?: Run;
 }
-
-/** Faults that only a slower bus cured, and that reads elsewhere do not show. */
-const strikes = new WeakMap<Session, number[]>();
-/** This many of those, this far apart, are the bus's doing after all: as with faults on writes only. */
-const STRIKES_OUT = 3;
-const STRIKES_APART_SECTORS = MIB / SECTOR_BYTES;
 
 /** Gets one operation past one failure, or explains why it cannot. */
 export class Recovery {
@@ -57,8 +46,7 @@ export class Recovery {
     if (run.bytes.length === SECTOR_BYTES) return this.rescue(whole);
     let isSplit = false;
     try {
-      await this.absorb(this.first);
-      if (await this.retry(whole)) return;
+      if ((await this.absorb(this.first, whole)) || (await this.retry(whole))) return;
       isSplit = true;
       const cause = this.error;
       this.operation.session.bus.report('split', cause, 'moving one sector at a time');
@@ -67,7 +55,7 @@ export class Recovery {
         this.attempts = 0;
         if (!(await this.attempt(single))) await this.climb(single);
       }
-      await this.chooseBus(cause, run.sector, run.bytes.length);
+      await this.chooseBus(cause, whole);
     } catch (error) {
       if (run.toCard && !isSplit) this.done = await this.countWritten(run, error);
       throw this.giveUp(error);
@@ -77,10 +65,10 @@ export class Recovery {
   /** For a step that cannot be split, and is safe to repeat. */
   async rescue(step: Step): Promise<void> {
     try {
-      await this.absorb(this.first);
+      if (await this.absorb(this.first, step)) return;
       await this.climb(step);
       if (this.operation.session.wanted !== this.original) {
-        await this.chooseBus(this.error, step.sector, SECTOR_BYTES);
+        await this.chooseBus(this.error, step);
       }
     } catch (error) {
       throw this.giveUp(error);
@@ -91,6 +79,7 @@ export class Recovery {
     return {
       sector: run.sector,
       changes: run.toCard,
+      run,
       commands: () => blockCommands(this.operation, run),
     };
   }
@@ -137,13 +126,34 @@ export class Recovery {
       await session.bus.send(step.commands(), { ...limits, readTimeoutMs }, step.sector);
       return true;
     } catch (error) {
-      await this.absorb(error);
-      return false;
+      return this.absorb(error, step);
     }
   }
 
+  /** Resolves to true if the step turns out to have worked after all. */
+  private async absorb(error: unknown, { run }: Step): Promise<boolean> {
+    try {
+      if (run && hasCode(error, 'WRITE_UNCONFIRMED') && (await this.hasLastSector(run)))
+        return true;
+    } catch (readError) {
+      if (!isTransient(readError)) throw readError;
+    }
+    await this.settle(error);
+    return false;
+  }
+
+  /** A write that is ended without DATDNE counts only once its last block has been seen on the card. */
+  private async hasLastSector(run: Run): Promise<boolean> {
+    const { session, limits } = this.operation;
+    const last = part(run, run.bytes.length - SECTOR_BYTES, SECTOR_BYTES);
+    const bytes = new Uint8Array(SECTOR_BYTES);
+    const read: Run = { toCard: false, sector: last.sector, bytes, framing: 'counted' };
+    await session.bus.send(blockCommands(this.operation, read), limits);
+    return bytes.every((byte, at) => byte === last.bytes[at]);
+  }
+
   /** Leaves the card in `tran` after a failure, and throws unless another step is worth taking. */
-  private async absorb(error: unknown): Promise<void> {
+  private async settle(error: unknown): Promise<void> {
     const isRefusal = hasCode(error, 'WRITE_PROTECTED');
     if (!(error instanceof MmcsdError) || !(isRefusal || isTransient(error))) throw error;
     const { session, partition, limits } = this.operation;
@@ -174,77 +184,13 @@ export class Recovery {
     if (bus.host.now() > this.deadline) throw amend(this.error, {}, 'recovery ran out of time');
   }
 
-  /**
-   * Decides at what speed to go on. The bus stays slower only if sectors far away fail too, so that
-   * a few bad ones do not slow everything.
-   */
-  private async chooseBus(cause: MmcsdError, sector: number, bytes: number): Promise<void> {
-    const { session } = this.operation;
-    const cure = session.wanted;
-    if (cure === this.original && !isBusFault(cause)) return;
-    const working = await this.findWorkingBus(cause, sector, bytes);
-    const isLocal = working === this.original && (cure === working || !this.strikesOut(sector));
-    session.wanted = isLocal
-      ? this.original
-      : working && working !== this.original
-        ? working
-        : cure;
-    if (session.wanted !== this.original) session.slowedBy = cause;
-    else if (cure !== this.original) {
-      session.bus.report(
-        'restoreBus',
-        cause,
-        `other sectors read well, so going back to ${describeBus(session.actual)}`,
-      );
-    }
-  }
-
-  /** The fastest setting at which a read half a card away passes, if the bus is what decides. */
-  private async findWorkingBus(
-    cause: MmcsdError,
-    sector: number,
-    bytes: number,
-  ): Promise<BusSettings | undefined> {
-    const { session, partition, limits } = this.operation;
-    const sectors = session.sectorsIn(partition);
-    let rungs: BusSettings[] | undefined;
-    for (let rung: BusSettings | undefined = this.original; rung; rung = rungs.shift()) {
-      if (rungs) reportLowering(session.bus, cause, session.actual, rung);
-      session.wanted = rung;
-      try {
-        await session.prepare(partition);
-        const count = Math.min(
-          Math.min(bytes, requestBytes(session)) / SECTOR_BYTES,
-          Math.ceil(sectors / 4),
-        );
-        const far = Math.min((sector + Math.floor(sectors / 2)) % sectors, sectors - count);
-        const run = {
-          toCard: false,
-          sector: far,
-          bytes: new Uint8Array(count * SECTOR_BYTES),
-          framing: 'counted',
-        } as const;
-        await session.bus.send(blockCommands(this.operation, run), limits);
-        return rung;
-      } catch (error) {
-        // The sectors in hand are done, so whatever went wrong is left for the next operation.
-        if (!isTransient(error)) return undefined;
-        const isBack = await resync(session.bus, session.rca, limits).catch(() => undefined);
-        if (isBack === undefined || !isBusFault(error) || session.bus.host.now() > this.deadline)
-          return undefined;
-      }
-      rungs ??= rungsBelow(session.actual, session.top.clockHz);
-    }
-    return undefined;
-  }
-
-  private strikesOut(sector: number): boolean {
-    const { session } = this.operation;
-    const apart = (strikes.get(session) ?? []).filter(
-      (other) => Math.abs(other - sector) >= STRIKES_APART_SECTORS,
-    );
-    strikes.set(session, [...apart, sector]);
-    return apart.length + 1 >= STRIKES_OUT;
+  private chooseBus(cause: MmcsdError, { sector, run }: Step): Promise<void> {
+    const { original, deadline } = this;
+    const size = {
+      toCard: run?.toCard ?? false,
+      count: (run?.bytes.length ?? SECTOR_BYTES) / SECTOR_BYTES,
+    };
+    return chooseBus(this.operation, { cause, sector, ...size, original, deadline });
   }
 
   /** ACMD22 is asked only for the error's sake. A retry writes the whole run again regardless. */
@@ -276,26 +222,30 @@ export class Recovery {
   }
 }
 
-/** Sends a step that is safe to repeat, with the whole ladder behind it. */
-export async function sendWithRecovery(operation: Operation, step: Step): Promise<void> {
+async function firstTry(
+  operation: Operation,
+  commands: () => Command[],
+  sector: number,
+): Promise<Recovery | undefined> {
   const { session, partition, limits } = operation;
   await session.prepare(partition);
   try {
-    await session.bus.send(step.commands(), limits, step.sector);
+    await session.bus.send(commands(), limits, sector);
+    return undefined;
   } catch (error) {
     if (!(error instanceof MmcsdError)) throw error;
-    await new Recovery(operation, error).rescue(step);
+    return new Recovery(operation, error);
   }
 }
 
-/** Moves one request's worth of sectors, for an operation that has the bus to itself. */
+/** Sends a step that is safe to repeat, for an operation that has the bus to itself. */
+export async function sendWithRecovery(operation: Operation, step: Step): Promise<void> {
+  await (await firstTry(operation, step.commands, step.sector))?.rescue(step);
+}
+
+/** The same for one request's worth of sectors. */
 export async function moveWithRecovery(operation: Operation, run: Run): Promise<void> {
-  const { session, partition, limits } = operation;
-  await session.prepare(partition);
-  try {
-    await session.bus.send(blockCommands(operation, run), limits, run.sector);
-  } catch (error) {
-    if (!(error instanceof MmcsdError)) throw error;
-    await new Recovery(operation, error).rescueRun(run);
-  }
+  await (
+    await firstTry(operation, () => blockCommands(operation, run), run.sector)
+  )?.rescueRun(run);
 }

@@ -125,7 +125,7 @@ export class Scheduler {
         const reply = await flight.reply;
         this.isFlowing = false;
         if (hasFailed(reply)) await this.rescue(flight, reply);
-        else this.bytesInFlight -= this.flights.shift()?.run.bytes.length ?? 0;
+        else this.land(flight);
         this.advance(job, flight.run.bytes.length);
       }
       if (job.thrown) throw job.thrown.error;
@@ -139,6 +139,12 @@ export class Scheduler {
         run.toCard ? withOutcome(error, run.sector, at(job.done), at(job.touched)) : error,
       );
     }
+  }
+
+  private land({ job, run }: Flight): void {
+    this.flights.shift();
+    this.bytesInFlight -= run.bytes.length;
+    if (run.toCard) job.move.session.slowWritesFrom = undefined;
   }
 
   private advance(job: Job, bytes: number): void {

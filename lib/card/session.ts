@@ -46,6 +46,8 @@ export class Session {
   actual: BusSettings;
   /** Why `wanted` is below `top`, if errors made it so. */
   slowedBy: MmcsdError | undefined;
+  /** The first of the latest writes, if each of them has needed a slower bus. */
+  slowWritesFrom: number | undefined;
 
   private isSetUp: boolean = false;
   private applied: BusSettings | undefined;

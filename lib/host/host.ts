@@ -68,6 +68,8 @@ export const FAULT_CODES = [
   'DATA_CRC',
   'WRITE_TIMEOUT',
   'WRITE_CRC',
+  // All went well, but a write was stopped before the controller had seen its last block accepted.
+  'WRITE_UNCONFIRMED',
   'BUSY_TIMEOUT',
   'DMA_FAILED',
   'CONTROLLER_STALLED',

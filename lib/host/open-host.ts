@@ -91,6 +91,33 @@ async function startBus(controller: Controller): Promise<boolean> {
   throw new MmcsdError('NO_CONTROLLER', message, { controllerStatus: events.seen });
 }
 
+async function startController(
+  port: Port,
+  board: Board,
+  options: HostOptions,
+  functionClockHz: number,
+): Promise<{ controller: Controller; noIrq?: string }> {
+  const soc = PROFILES[board.soc];
+  const slot = slotProfile(board.soc, board.slot);
+  setUpPins(port, soc, slot);
+  const line = openInterrupt(port, board, options);
+  const registers = port.map(slot.base, R.WINDOW_BYTES);
+  const interrupt = typeof line === 'string' ? undefined : line;
+  const controller = new Controller(port, registers, soc, functionClockHz, interrupt);
+  controller.initialise({ clockHz: START_CLOCK_HZ, width: 1 });
+  if (await startBus(controller)) return { controller };
+  controller.events.interrupt = undefined;
+  const noIrq =
+    typeof line === 'string'
+      ? line
+      : `no interrupt came through ${board.uioDevice ?? 'UIO'} (check its interrupt number)`;
+  if (options.wait !== 'irq') return { controller, noIrq };
+  throw new MmcsdError(
+    'NO_INTERRUPT',
+    `interrupts cannot be used, as ${noIrq}; or use --wait poll`,
+  );
+}
+
 async function bringUp(port: Port, board: Board, options: HostOptions): Promise<Host> {
   const soc = PROFILES[board.soc];
   const slot = slotProfile(board.soc, board.slot);
@@ -113,23 +140,12 @@ async function bringUp(port: Port, board: Board, options: HostOptions): Promise<
 
   const power = { psc, module: slot.module, wasEnabled: psc.isEnabled(slot.module) };
   await psc.enable(slot.module);
-  setUpPins(port, soc, slot);
-  const line = openInterrupt(port, board, options);
-  const registers = port.map(slot.base, R.WINDOW_BYTES);
-  const interrupt = typeof line === 'string' ? undefined : line;
-  const controller = new Controller(port, registers, soc, functionClockHz, interrupt);
-  controller.initialise({ clockHz: START_CLOCK_HZ, width: 1 });
-  let noIrq = typeof line === 'string' ? line : undefined;
-  if (!(await startBus(controller))) {
-    noIrq ??= `no interrupt came through ${board.uioDevice ?? 'UIO'} (check its interrupt number)`;
-    controller.events.interrupt = undefined;
-  }
-  if (noIrq && options.wait === 'irq') {
-    throw new MmcsdError(
-      'NO_INTERRUPT',
-      `interrupts cannot be used, as ${noIrq}; or use --wait poll`,
-    );
-  }
+  const { controller, noIrq } = await startController(port, board, options, functionClockHz).catch(
+    async (error: unknown) => {
+      if (!power.wasEnabled) await psc.gate(slot.module);
+      throw error;
+    },
+  );
 
   const info: HostInfo = {
     soc: board.soc,

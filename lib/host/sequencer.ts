@@ -35,40 +35,38 @@ export class Sequencer {
   /** `meanwhile` is called once EDMA is at work, if it is used. */
   async run(request: BusRequest, meanwhile: () => void): Promise<Reply> {
     const { controller } = this;
-    const { port } = controller;
+    const { events, port } = controller;
     const startUs = port.now();
     const answers: Answer[] = [];
     let answer: Answer = { words: [], endUs: startUs };
-    let isUnfinished = false;
+    let write: 'ended' | 'open' | 'unconfirmed' = 'ended';
     try {
       for (const command of request.commands) {
+        const { data } = command;
         answers.push((answer = { words: [], endUs: startUs }));
         if (!command.whileBusy && controller.isBusy()) {
           await controller.waitWhileBusy(request.busyTimeoutUs, false);
         }
-        if (command.data) {
-          await this.transfer(
-            new Transfer(controller, request, command, command.data, answer),
-            meanwhile,
-          );
-          isUnfinished = command.data.toCard && (controller.events.seen & R.DATDNE) === 0;
-          if (command.data.toCard && !command.data.stopFollows)
-            await this.outlastBusy(request, false);
-        } else {
-          // After a write that has not ended, a late CRCWR is still that write's.
-          if (!isUnfinished) controller.events.clear();
-          else controller.events.seen = controller.events.refresh() & ERRORS;
+        if (data) {
+          await this.transfer(new Transfer(controller, request, command, data, answer), meanwhile);
+          if (data.toCard && (events.seen & R.DATDNE) === 0) write = 'open';
+          if (data.toCard && !data.stopFollows) await this.outlastBusy(request, false);
+        } else if (write === 'open') {
+          // A late CRCWR or DATDNE is still that write's.
+          events.seen = events.refresh() & (ERRORS | R.DATDNE);
           await this.command(request, command, answer);
-          if (isUnfinished) this.finishWrite();
-          isUnfinished = false;
+          write = this.hasWriteEnded() ? 'ended' : 'unconfirmed';
+        } else {
+          events.clear();
+          await this.command(request, command, answer);
         }
         answer.endUs = port.now();
       }
-      if (isUnfinished) this.finishWrite();
+      if (write !== 'ended') throw new Fault('WRITE_UNCONFIRMED');
       return { startUs, answers };
     } catch (error) {
       if (!(error instanceof Fault)) throw error;
-      const fault = { code: error.code, controllerStatus: controller.events.seen };
+      const fault = { code: error.code, controllerStatus: events.seen };
       controller.reset();
       answer.endUs = port.now();
       return { startUs, answers, fault };
@@ -117,11 +115,12 @@ export class Sequencer {
     return controller.waitWhileBusy(request.busyTimeoutUs, expectsBsydne);
   }
 
-  /** The data logic may still be waiting for a block's end, or for more blocks. */
-  private finishWrite(): void {
+  /** If it has not, the data logic is still waiting for a block's end, or for more blocks. */
+  private hasWriteEnded(): boolean {
     const { controller } = this;
-    const seen = controller.events.refresh();
+    const hasEnded = (controller.events.refresh() & R.DATDNE) !== 0;
     controller.checkErrors();
-    if ((seen & R.DATDNE) === 0) controller.reset();
+    if (!hasEnded) controller.reset();
+    return hasEnded;
   }
 }
