@@ -27,7 +27,7 @@ export function stored(file, sector, count) {
 export function simulate(t, description = {}, board = {}) {
   const path = scratch(t);
   const file = path('card.img');
-  const small = description.csd ? {} : { preset: 'sdhc', capacityBytes: 32 * MIB };
+  const small = description.type ? {} : { preset: 'sdhc', capacityBytes: 32 * MIB };
   const card = { ...small, timing: 'ideal', ...description };
   const sim = new Simulator({ file, card, ...board });
   t.teardown(() => sim.close());
