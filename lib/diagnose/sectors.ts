@@ -42,3 +42,12 @@ export function randomWords(seed: number): () => number {
     return state >>> 0;
   };
 }
+
+/** 0 to `count` - 1, a power of two, in an order that is spread evenly wherever it is cut off. */
+export function* spread(count: number): Generator<number> {
+  for (let turn = 0; turn < count; turn++) {
+    let index = 0;
+    for (let bit = 1; bit < count; bit *= 2) index = 2 * index + (turn & bit ? 1 : 0);
+    yield index;
+  }
+}
