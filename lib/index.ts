@@ -9,3 +9,7 @@ export {
   type SimStats,
   Simulator,
 } from './sim/simulator.js';
+export { backup, type BackupOptions, type BackupResult } from './image/backup.js';
+export { flash, type FlashOptions, type FlashResult } from './image/flash.js';
+export type { ImageInput, ImageOptions, ImageProgress, ImageSummary } from './image/options.js';
+export { verify, type VerifyOptions, type VerifyResult } from './image/verify.js';

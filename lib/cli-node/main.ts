@@ -1,8 +1,9 @@
 import { PORTABLE_COMMANDS } from '../cli/commands/index.js';
 import { runProgram } from '../cli/program.js';
 import { nodeEnvironment } from './environment.js';
+import { IMAGE_COMMANDS } from './image-commands.js';
 
-const COMMANDS = [...PORTABLE_COMMANDS];
+const COMMANDS = [...PORTABLE_COMMANDS, ...IMAGE_COMMANDS];
 
 // Stays if the event loop ever runs dry with the command unfinished: that is no success.
 process.exitCode = 1;
