@@ -66,8 +66,8 @@ link_program() {
   node scripts/build-board-bundle.mjs "$1" "$work/bundle.js"
   (cd "$work" && "$engine/qjsc" -c -s -m -N mmcsd_bundle -o bundle.c bundle.js)
   ${CROSS}gcc "${TARGET[@]}" "${C_HEADERS[@]}" -static -no-pie -nostdlib \
-    -Wl,--gc-sections,-z,noexecstack -o "$2" "$libc"/crt{1,i}.o "$work/bundle.c" \
-    "$native/native.o" "$engine"/*.o -Wl,--start-group "$libc/libc.a" -lgcc -Wl,--end-group \
+    -Wl,--gc-sections,--wrap=memset,-z,noexecstack -o "$2" "$libc"/crt{1,i}.o "$work/bundle.c" \
+    native/board/memset.S "$native/native.o" "$engine"/*.o -Wl,--start-group "$libc/libc.a" -lgcc -Wl,--end-group \
     "$libc/crtn.o"
 }
 

@@ -21,15 +21,14 @@ constexpr size_t kGrain = sizeof(Block);
 constexpr size_t kLargestSmall = 512;
 constexpr size_t kSlabBytes = size_t{60} << 10;
 constexpr size_t kSmallestSpare = size_t{64} << 10;
-constexpr size_t kLargestSpare = size_t{1} << 20;
+constexpr size_t kMostSpareBytes = size_t{4} << 20;
 constexpr size_t kLargestBlock = size_t{1} << 30;
 
 std::array<Block*, kLargestSmall / kGrain + 1> freeLists;
 uint8_t* slab;
 size_t slabLeft;
-// The last few large buffers that were freed. A transfer soon asks for the same size again.
-std::array<Block*, 3> spares;
-size_t nextSpare;
+// The large buffers last freed, newest first. A transfer soon asks for the same size again.
+Block* spares;
 
 Block* blockOf(const void* memory) { return static_cast<Block*>(const_cast<void*>(memory)) - 1; }
 
@@ -46,8 +45,8 @@ void* carve(size_t bytes) {
 
 [[gnu::noinline]] Block* newBlock(size_t size) {
   if (size >= kSmallestSpare) {
-    for (Block*& spare : spares) {
-      if (spare != nullptr && spare->size == size) return std::exchange(spare, nullptr);
+    for (Block** link = &spares; *link != nullptr; link = &(*link)->next) {
+      if ((*link)->size == size) return std::exchange(*link, (*link)->next);
     }
   }
   const size_t bytes = sizeof(Block) + size;
@@ -57,11 +56,17 @@ void* carve(size_t bytes) {
 }
 
 [[gnu::noinline]] void releaseLarge(Block* block) {
-  if (block->size >= kSmallestSpare && block->size <= kLargestSpare) {
-    auto* place = std::find(spares.begin(), spares.end(), nullptr);
-    std::swap(block, place != spares.end() ? *place : spares[nextSpare++ % spares.size()]);
+  if (block->size < kSmallestSpare || block->size > kMostSpareBytes) return std::free(block);
+  block->next = std::exchange(spares, block);
+  size_t kept = 0;
+  for (Block** link = &spares; *link != nullptr;) {
+    kept += (*link)->size;
+    if (kept > kMostSpareBytes) {
+      std::free(std::exchange(*link, (*link)->next));
+    } else {
+      link = &(*link)->next;
+    }
   }
-  std::free(block);
 }
 
 void* allocate(JSMallocState* state, size_t wanted) {
