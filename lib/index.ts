@@ -1,4 +1,7 @@
 export * from './card/index.js';
+export * from './diagnose/index.js';
+export { type NbdOptions, type NbdServer, serveNbd } from './nbd/server.js';
+export { diagnose, probe, restoreProbe } from './node/diagnostics.js';
 export type { NodeCard as Card } from './node/node-card.js';
 export { open, type OpenOptions, openSlot } from './node/open.js';
 export {

@@ -5,6 +5,7 @@ import { KIB } from '../quantity.js';
 import type { Channel } from '../remote/channel.js';
 import { examineBoard, type Finding } from '../soc/doctor.js';
 import { Controller, type Signal } from './abort.js';
+import { runtime } from './diagnostics.js';
 import { bytesOf, fromUtf8 } from './encoding.js';
 import * as files from './files.js';
 import { native } from './native.js';
@@ -94,6 +95,7 @@ export function boardEnvironment(): Environment {
     name: NAME,
     version: MMCSD_VERSION,
     files,
+    runtime,
     signal,
     readInput: () => readInput(signal),
     writeOutput: (data) =>

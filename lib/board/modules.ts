@@ -3,6 +3,7 @@ import * as driver from '../card/index.js';
 import { fileError, MmcsdError } from '../errors.js';
 import { decodeText, printable } from '../text.js';
 import type { Signal } from './abort.js';
+import { diagnostics } from './diagnostics.js';
 import { readWhole, realPath } from './file-calls.js';
 import * as files from './files.js';
 import { native } from './native.js';
@@ -32,7 +33,7 @@ function delayed(
 }
 
 const BUILT_IN = new Map<string, object>([
-  ['davinci-mmcsd', { ...driver, open, openSlot }],
+  ['davinci-mmcsd', { ...driver, ...diagnostics, open, openSlot }],
   ['node:fs/promises', files],
   ['node:process', thisProcess],
   [

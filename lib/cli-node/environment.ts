@@ -7,6 +7,7 @@ import type { Environment } from '../cli/environment.js';
 import { fileError, throwIfAborted } from '../errors.js';
 import { streamChannel } from '../node/channels.js';
 import { openTarget } from '../node/open.js';
+import { nodeRuntime } from '../node/runtime.js';
 import { addTargetFlags, examine, openOptions } from './target.js';
 
 /** The first signal lets the request on the bus finish. A second one has its usual effect. */
@@ -64,6 +65,7 @@ export function nodeEnvironment(): Environment {
     name: 'mmcsd',
     version: (JSON.parse(manifest) as { version: string }).version,
     files,
+    runtime: nodeRuntime,
     signal,
     readInput: () => readInput(signal),
     writeOutput,

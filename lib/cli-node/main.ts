@@ -2,8 +2,9 @@ import { PORTABLE_COMMANDS } from '../cli/commands/index.js';
 import { runProgram } from '../cli/program.js';
 import { nodeEnvironment } from './environment.js';
 import { IMAGE_COMMANDS } from './image-commands.js';
+import { nbd } from './nbd.js';
 
-const COMMANDS = [...PORTABLE_COMMANDS, ...IMAGE_COMMANDS];
+const COMMANDS = [...PORTABLE_COMMANDS, ...IMAGE_COMMANDS, nbd];
 
 // Stays if the event loop ever runs dry with the command unfinished: that is no success.
 process.exitCode = 1;

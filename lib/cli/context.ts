@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { Card } from '../card/card.js';
-import type { RecoveryEvent, RecoveryStep } from '../card/events.js';
+import type { CommandEvent, RecoveryEvent, RecoveryStep } from '../card/events.js';
 import type { CardInfo } from '../card/info.js';
 import type { DriverOptions } from '../card/options.js';
 import { passwordBytes } from '../card/protection.js';
@@ -12,6 +12,7 @@ import type { Environment } from './environment.js';
 import { readSmallFile } from './files.js';
 import { type CommonFlags, driverOptions } from './flags.js';
 import { StatusLine } from './progress.js';
+import { tracer } from './trace.js';
 
 export interface Result {
   /** What `--json` prints. */
@@ -55,7 +56,15 @@ export class Context<Flags = object> {
 
   /** What the flags ask of the driver, with listeners that show its recoveries. */
   driverOptions(): DriverOptions {
-    return { ...driverOptions(this.flags), on: { recovery: (event) => this.noteRecovery(event) } };
+    const describe = tracer();
+    const trace = (event: CommandEvent): void => this.status.say(describe(event));
+    return {
+      ...driverOptions(this.flags),
+      on: {
+        recovery: (event) => this.noteRecovery(event),
+        ...(this.flags.trace && { command: trace }),
+      },
+    };
   }
 
   async withSlot<T>(use: (slot: Slot) => Promise<T>): Promise<T> {

@@ -1,6 +1,7 @@
 // What a runtime gives the commands, so that `mmcsd` and `mmcsd-board` can share them.
 import type { Command } from 'commander';
 import type { DriverOptions } from '../card/options.js';
+import type { Runtime } from '../diagnose/runtime.js';
 import type { Cancellation } from '../errors.js';
 import type { Host } from '../host/host.js';
 import type { Channel } from '../remote/channel.js';
@@ -55,6 +56,8 @@ export interface Environment {
   readonly name: string;
   readonly version: string;
   readonly files: Files;
+  /** For the diagnostics. */
+  readonly runtime: Runtime;
   /** Aborts at the first SIGINT, SIGTERM or SIGHUP. */
   readonly signal: Cancellation;
   /** Standard input. A chunk is valid until the next is asked for. */

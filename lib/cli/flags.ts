@@ -26,6 +26,7 @@ export interface CommonFlags extends TargetFlags {
   readonly recoveryTimeoutMs?: number;
   readonly password?: string;
   readonly passwordFile?: string;
+  readonly trace?: boolean;
 }
 
 export interface RangeFlags {
@@ -104,6 +105,7 @@ export function addCardFlags(command: Command): void {
       "a locked card's password; other users can see it in ps",
     ).conflicts('passwordFile'),
     new Option('--password-file <file>', 'the same, from a file of one line'),
+    new Option('--trace', 'print each bus command on standard error'),
   ]);
 }
 

@@ -33,14 +33,19 @@ function rank({ blames }: DiagnosisFinding): number {
   return ORDER.indexOf(blames);
 }
 
-function allClear(scan: SurfaceScan | undefined, warnings: readonly DiagnosisFinding[]): DiagnosisFinding {
+function allClear(
+  scan: SurfaceScan | undefined,
+  warnings: readonly DiagnosisFinding[],
+): DiagnosisFinding {
   const isWhole = scan?.coverage === 'full' && scan.finished;
   const read = isWhole ? 'every sector' : `a sample of ${formatBytes(scan?.scannedBytes ?? 0)}`;
   const more = isWhole ? '' : '--full reads every sector, and ';
   return {
     id: 'healthy',
     text: `The bus works at every clock and width, and ${read} read well.`,
-    advice: warnings[0]?.advice ?? `If the trouble stays: ${more}\`probe\` tests writing, which this does not.`,
+    advice:
+      warnings[0]?.advice ??
+      `If the trouble stays: ${more}\`probe\` tests writing, which this does not.`,
   };
 }
 

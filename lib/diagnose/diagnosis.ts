@@ -40,7 +40,9 @@ export interface BadRange extends SectorRange {
 }
 
 export interface SlowRange extends SectorRange {
+  /** Of one read of `readSectors`, beyond its time on the wire. */
   readonly delayUs: number;
+  readonly readSectors: number;
 }
 
 /** An equal share of the card. */

@@ -1,9 +1,13 @@
-import type { Card } from '../../card/card.js';
 import { describeBus } from '../../card/rungs.js';
-import type { BusSettings } from '../../host/host.js';
 import { checkWhole } from '../../checks.js';
-import { formatRate, MIB, parseSectors, SECTOR_BYTES } from '../../quantity.js';
-import { type CommandSpec, type Context, nameCard } from '../context.js';
+import {
+  bench as measure,
+  benchRange,
+  type BenchResult,
+  type RandomAccess,
+} from '../../diagnose/bench.js';
+import { formatDuration, formatRate, parseSectors } from '../../quantity.js';
+import { type CommandSpec, nameCard } from '../context.js';
 import { flag } from '../flags.js';
 import { table } from '../table.js';
 
@@ -13,42 +17,51 @@ interface BenchFlags {
   readonly count?: number;
 }
 
-const DEFAULT_SECTORS = (16 * MIB) / SECTOR_BYTES;
-/** What is held in memory to be written back. */
-const ROUND_SECTORS = (4 * MIB) / SECTOR_BYTES;
-/** The clocks that each block needs besides its data: gaps, start and end bits, CRC and token. */
-const OVERHEAD_CLOCKS = { read: 20, write: 27 };
+const LIMITS = { bus: 'the bus', card: "the card's own delays", host: 'the CPU or the link' };
 
-function ceiling({ clockHz, width }: BusSettings, direction: 'read' | 'write'): number {
-  return (clockHz * SECTOR_BYTES) / ((8 * SECTOR_BYTES) / width + OVERHEAD_CLOCKS[direction]);
+function describeRate(rate: number | undefined, ceiling: number = 1): string | undefined {
+  if (rate === undefined) return undefined;
+  return `${formatRate(rate)}, ${((100 * rate) / ceiling).toFixed(1)}% of the bus ceiling`;
 }
 
-/** Each round is written back as it was read, so the card's data stays, even after a kill. */
-async function measure(
-  context: Context<BenchFlags>,
-  card: Card,
-  lba: number,
-  count: number,
-): Promise<{ read: number; write: number }> {
-  const options = { signal: context.environment.signal };
-  const onProgress = context.status.track('Measuring');
-  const us = { read: 0, write: 0 };
-  for (let done = 0; done < count; done += ROUND_SECTORS) {
-    const start = card.now();
-    const bytes = await card.read(lba + done, Math.min(ROUND_SECTORS, count - done), options);
-    const middle = card.now();
-    if (context.flags.write) await card.write(lba + done, bytes, options);
-    us.read += middle - start;
-    us.write += card.now() - middle;
-    onProgress({ doneBytes: done * SECTOR_BYTES + bytes.length, totalBytes: count * SECTOR_BYTES });
-  }
-  const rate = (time: number): number => Math.round((count * SECTOR_BYTES * 1e6) / time);
-  return { read: rate(us.read), write: rate(us.write) };
+function describeRandom(access: RandomAccess | undefined): string | undefined {
+  if (!access) return undefined;
+  const { perSecond, p50Us, p90Us, p99Us, maxUs } = access;
+  const [p50, p90, p99, max] = [p50Us, p90Us, p99Us, maxUs].map(formatDuration);
+  return `${perSecond} a second; p50 ${p50 ?? ''}, p90 ${p90 ?? ''}, p99 ${p99 ?? ''}, max ${max ?? ''}`;
+}
+
+function describeClass({ speedClass, classVerdict, randomWrite }: BenchResult): string {
+  const verdicts = {
+    meets: randomWrite ? 'met' : 'met in reading; --write tests writing too',
+    below: 'NOT met, and the card is the cause',
+    'bus-limited': 'not reached on this bus, though the card is quick enough',
+    untested: 'not judged; give a --count of 1MiB or more',
+  };
+  return classVerdict === 'unrated'
+    ? 'the card claims none'
+    : `${speedClass}, ${verdicts[classVerdict]}`;
+}
+
+function describe(result: BenchResult): string {
+  const { mode, wait, modelled } = result;
+  return table([
+    [
+      'Bus',
+      `${describeBus(result)}, ${mode}, ${wait}${modelled ? '; all figures are modelled' : ''}`,
+    ],
+    ['Read', describeRate(result.readBytesPerSecond, result.readCeilingBytesPerSecond)],
+    ['Write', describeRate(result.writeBytesPerSecond, result.writeCeilingBytesPerSecond)],
+    ['4 KiB reads', describeRandom(result.randomRead)],
+    ['4 KiB writes', describeRandom(result.randomWrite)],
+    ['Speed class', describeClass(result)],
+    ['Limited by', LIMITS[result.limitedBy]],
+  ]);
 }
 
 export const bench: CommandSpec<BenchFlags> = {
   usage: 'bench',
-  summary: 'measure sequential speed against the ceiling of the bus',
+  summary: 'measure speed and latency, against the bus ceiling and the speed class',
   needs: 'card',
   define: (command) =>
     command
@@ -56,41 +69,17 @@ export const bench: CommandSpec<BenchFlags> = {
       .addOption(flag('--lba <sector>', 'where to start (0)', parseSectors))
       .addOption(flag('--count <sectors>', 'how much (16MiB)', parseSectors)),
   async run(context) {
-    const { write, lba = 0 } = context.flags;
-    checkWhole(context.flags.count ?? 1, '--count', 1);
+    const { write, lba: sector, count } = context.flags;
+    checkWhole(count ?? 1, '--count', 1);
     if (write) context.checkConfirmable();
     return context.withCard(async (card) => {
-      const count =
-        context.flags.count ?? Math.max(Math.min(DEFAULT_SECTORS, card.info.sectors - lba), 1);
-      card.checkRange(lba, count);
+      card.checkRange(...benchRange(card, { sector, count }));
       if (write)
-        await context.confirm(
-          `Rewrite ${count} sectors of the ${nameCard(card.info)} with their own data?`,
-        );
-      const rates = await measure(context, card, lba, count);
-      const { info } = card;
-      const { clockHz, width, mode, wait, modelled } = info;
-      const line = (direction: 'read' | 'write'): string =>
-        `${formatRate(rates[direction])}, ${((100 * rates[direction]) / ceiling(info, direction)).toFixed(1)}% of the bus ceiling`;
-      const json = {
-        readBytesPerSecond: rates.read,
-        readCeilingBytesPerSecond: Math.round(ceiling(info, 'read')),
-        ...(write && {
-          writeBytesPerSecond: rates.write,
-          writeCeilingBytesPerSecond: Math.round(ceiling(info, 'write')),
-        }),
-        bytes: count * SECTOR_BYTES,
-        ...{ clockHz, width, mode, wait, modelled },
-      };
-      const bus = `${describeBus(info)}, ${mode}, ${wait}${modelled ? '; all figures are modelled' : ''}`;
-      return {
-        json,
-        text: table([
-          ['Bus', bus],
-          ['Read', line('read')],
-          ['Write', write && line('write')],
-        ]),
-      };
+        await context.confirm(`Rewrite parts of the ${nameCard(card.info)} with their own data?`);
+      const { signal } = context.environment;
+      const onProgress = context.status.track('Measuring');
+      const result = await measure(card, { write, sector, count, signal, onProgress });
+      return { json: result, text: describe(result) };
     });
   },
 };

@@ -2,7 +2,9 @@ import type { CommandSpec } from '../context.js';
 import { bench } from './bench.js';
 import { erase, read, write } from './blocks.js';
 import { doctor, serve } from './board.js';
+import { diagnose } from './diagnose.js';
 import { decode, info } from './info.js';
+import { probe } from './probe.js';
 import { clearPassword, forceErase, lock, protect, setPassword, unlock } from './protection.js';
 import { raw, watch } from './slot.js';
 
@@ -12,6 +14,8 @@ export const PORTABLE_COMMANDS: readonly CommandSpec<never>[] = [
   read,
   write,
   erase,
+  diagnose,
+  probe,
   bench,
   doctor,
   serve,

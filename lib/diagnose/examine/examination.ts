@@ -67,19 +67,37 @@ export class Examination {
     this.describe();
     if (this.scan) judgeSurface(found, this.scan.result, (this.card?.taacNs ?? 0) / 1000);
     if (this.card) judgeRegisters(found, this.card);
-    const errors = this.sweep && !this.isBusExplained ? totalErrors(this.sweep) : 0;
-    if (errors === 0 || found.hasFault) return;
+    if (this.sweep && !found.hasFault) this.noteDoubts(this.sweep);
+  }
+
+  private noteDoubts(sweep: Sweep): void {
+    const { found } = this;
+    const lines = sweep.untestedLines.map((line) => `DAT${line}`);
+    if (lines.length > 0) {
+      found.add({
+        id: 'untested-lines',
+        text: `The card is blank where it was compared, so a short from ${lines.join(' or ')} to ground would not show.`,
+        advice: 'Run `probe`, or run this again once the card holds data.',
+      });
+    }
+    const errors = totalErrors(sweep);
+    if (errors === 0) return;
     found.add({
       id: 'glitch',
       text: `${errors === 1 ? 'One read' : `${errors} reads`} failed, and the same reads then passed.`,
-      advice: 'The driver retries such errors. If the board misbehaves again, run this with --full.',
+      advice:
+        'The driver retries such errors. If the board misbehaves again, run this with --full.',
     });
   }
 
   private async examine(): Promise<void> {
     const { bus, opening, options } = this;
     const { clockHz = 1e9, width = 4, password } = options;
-    await openSafely(bus, { clockHz, width: Math.min(width, bus.host.info.maxWidth) as BusWidth }, opening);
+    await openSafely(
+      bus,
+      { clockHz, width: Math.min(width, bus.host.info.maxWidth) as BusWidth },
+      opening,
+    );
     const { session } = opening;
     if (!session) return explainOpening(this.found, opening, this.witness);
     if (password && session.abilities.isLocked) await changeLock(session, 'unlock', password);
@@ -90,7 +108,7 @@ export class Examination {
   private async test(session: Session): Promise<void> {
     const sweep = (this.sweep = new Sweep(new Tester(session, this.witness), this.crc32));
     const scattered = (this.scattered = new Scattered(sweep, this.budget, this.found));
-    await sweep.run();
+    await sweep.run(this.budget);
     if (totalErrors(sweep) > 1) this.isBusExplained = await scattered.explain();
     const cell = scattered.working ?? (sweep.fastestFirst[0] as SweepCell);
     await this.readTable(sweep.tester, cell);
@@ -151,7 +169,9 @@ export class Examination {
     if (this.card || !identity) return;
     const { type, cid, csd, ocr } = identity;
     const registers = { ocr: ocr.toString(16).padStart(8, '0'), cid: toHex(cid), csd: toHex(csd) };
-    const card = session ? describeCard(session) : { ...decodeRegisters({ type, cid, csd }), registers };
+    const card = session
+      ? describeCard(session)
+      : { ...decodeRegisters({ type, cid, csd }), registers };
     // These tell how the card is driven, which changes from one test to the next.
     const driving = { clockHz: undefined, width: undefined, notes: undefined };
     this.card = { ...card, ...driving, maker: makerOf(type, card.manufacturerId) };

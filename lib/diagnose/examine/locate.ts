@@ -26,7 +26,8 @@ export class Locator {
     if (!fails) return [];
     this.isAllAtSpeed &&= fails === 'always';
     const whole = { ...piece, symptom, fails };
-    if (++this.badPieces > MOST_NARROWED && this.isAllAtSpeed) return [{ ...whole, fails: 'at-speed' }];
+    if (++this.badPieces > MOST_NARROWED && this.isAllAtSpeed)
+      return [{ ...whole, fails: 'at-speed' }];
     if (this.badPieces > MOST_NARROWED || fails === 'sometimes') return [whole];
     const ranges = await this.narrow(piece);
     const [first] = ranges;
@@ -55,7 +56,8 @@ export class Locator {
     const { sector, count } = range;
     const half = count >> 1;
     if (count === 1) return [range];
-    if (count > 4 && (await this.allFail([sector, sector + half, sector + count - 1]))) return [range];
+    if (count > 4 && (await this.allFail([sector, sector + half, sector + count - 1])))
+      return [range];
     const found: SectorRange[] = [];
     for (const part of [
       { sector, count: half },

@@ -36,7 +36,9 @@ function gptEntry(bytes: Uint8Array, number: number): PartitionEntry[] {
   const units = new Uint16Array(bytes.slice(GPT_ENTRY.name, GPT_ENTRY.bytes).buffer);
   const name = String.fromCharCode(...units).replace(/\0.*/s, '');
   const sector = long(bytes, GPT_ENTRY.first);
-  return [{ number, type: guid(bytes), sector, count: long(bytes, GPT_ENTRY.last) - sector + 1, name }];
+  return [
+    { number, type: guid(bytes), sector, count: long(bytes, GPT_ENTRY.last) - sector + 1, name },
+  ];
 }
 
 function mbrEntries(bytes: Uint8Array): PartitionEntry[] {
@@ -44,7 +46,11 @@ function mbrEntries(bytes: Uint8Array): PartitionEntry[] {
   if (view.getUint16(MBR.signature) !== 0x55aa) return [];
   return [0, 1, 2, 3].flatMap((index) => {
     const at = MBR.entries + index * MBR.entryBytes;
-    const [type, sector, count] = [view.getUint8(at + 4), view.getUint32(at + 8, true), view.getUint32(at + 12, true)];
+    const [type, sector, count] = [
+      view.getUint8(at + 4),
+      view.getUint32(at + 8, true),
+      view.getUint32(at + 12, true),
+    ];
     // Boot code can end in the same signature, but has other values where the boot flag goes.
     const isEntry = type !== 0 && count > 0 && (view.getUint8(at) & 0x7f) === 0;
     return isEntry ? [{ number: index + 1, type: hex(type, 2), sector, count }] : [];
@@ -85,7 +91,7 @@ export class TableReader {
   private async readLogical(start: number): Promise<PartitionEntry[]> {
     const found: PartitionEntry[] = [];
     const seen = new Set<number>();
-    for (let sector = start; !seen.has(sector) && seen.size < MOST_LOGICAL; ) {
+    for (let sector = start; !seen.has(sector) && seen.size < MOST_LOGICAL;) {
       seen.add(sector);
       const bytes = await this.at(sector);
       const entries = bytes ? mbrEntries(bytes) : [];
@@ -103,16 +109,22 @@ export class TableReader {
     const last = this.sectors - 1;
     const primary = await this.readGptAt(1);
     const backup = await this.readGptAt(primary?.other ?? last);
-    if (!primary) this.problems.push(backup ? 'the primary GPT is damaged' : 'both GPTs are damaged');
+    if (!primary)
+      this.problems.push(backup ? 'the primary GPT is damaged' : 'both GPTs are damaged');
     else if (primary.other > last)
-      this.problems.push(`the GPT was made for a card of ${formatBytes((primary.other + 1) * SECTOR_BYTES)}`);
+      this.problems.push(
+        `the GPT was made for a card of ${formatBytes((primary.other + 1) * SECTOR_BYTES)}`,
+      );
     else if (!backup) this.problems.push('the backup GPT is damaged or missing');
-    else if (primary.other < last) this.problems.push('the backup GPT is not at the end, as after flashing a smaller image');
+    else if (primary.other < last)
+      this.problems.push('the backup GPT is not at the end, as after flashing a smaller image');
     return (primary ?? backup)?.partitions ?? [];
   }
 
   /** Undefined unless both of its CRCs hold. */
-  private async readGptAt(sector: number): Promise<{ other: number; partitions: PartitionEntry[] } | undefined> {
+  private async readGptAt(
+    sector: number,
+  ): Promise<{ other: number; partitions: PartitionEntry[] } | undefined> {
     const header = await this.at(sector);
     if (!header || decodeLatin1(header.subarray(0, 8)) !== 'EFI PART') return undefined;
     const word = (name: keyof typeof GPT): number => viewOf(header).getUint32(GPT[name], true);
@@ -122,7 +134,8 @@ export class TableReader {
     const tableBytes = entries * entryBytes;
     if (entryBytes < GPT_ENTRY.bytes || tableBytes > MOST_TABLE_BYTES) return undefined;
     const table = await this.at(long(header, GPT.table), Math.ceil(tableBytes / SECTOR_BYTES));
-    if (!table || this.crc32(table.subarray(0, tableBytes), 0) !== word('tableCrc')) return undefined;
+    if (!table || this.crc32(table.subarray(0, tableBytes), 0) !== word('tableCrc'))
+      return undefined;
     const partitions = Array.from({ length: entries }, (_, index) =>
       gptEntry(table.subarray(index * entryBytes), index + 1),
     );
@@ -135,9 +148,13 @@ export class TableReader {
     for (const entry of table.partitions.toSorted((a, b) => a.sector - b.sector)) {
       const excess = (end(entry) - this.sectors) * SECTOR_BYTES;
       if (entry.count <= 0) this.problems.push(`partition ${entry.number} ends before it starts`);
-      if (excess > 0) this.problems.push(`partition ${entry.number} ends ${formatBytes(excess)} past the end of the card`);
+      if (excess > 0)
+        this.problems.push(
+          `partition ${entry.number} ends ${formatBytes(excess)} past the end of the card`,
+        );
       if (EXTENDED.includes(entry.type)) continue;
-      if (before && entry.sector < end(before)) this.problems.push(`partitions ${before.number} and ${entry.number} overlap`);
+      if (before && entry.sector < end(before))
+        this.problems.push(`partitions ${before.number} and ${entry.number} overlap`);
       if (!before || end(entry) > end(before)) before = entry;
     }
     return table;

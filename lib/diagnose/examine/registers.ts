@@ -33,7 +33,9 @@ function namedSize({ productName = '', capacityBytes = 0 }: ExaminedCard): strin
 
 const EVERY_CARD: readonly Check[] = [
   ({ manufacturerId, productName }) =>
-    manufacturerId === 0 && /^(N\/A)?$/.test(productName ?? '') && 'the CID names no maker and no product, as on an unfinished card',
+    manufacturerId === 0 &&
+    /^(N\/A)?$/.test(productName ?? '') &&
+    'the CID names no maker and no product, as on an unfinished card',
   ({ month = 1 }) => (month < 1 || month > 12) && `the CID says that it was made in month ${month}`,
   ({ tranSpeedHz }) => tranSpeedHz === 0 && "the CSD's top clock has a reserved code",
   namedSize,
@@ -44,22 +46,32 @@ const SD: readonly Check[] = [
     isSectorAddressed(card) !== (card.csdStructure === 1) &&
     `the OCR says ${isSectorAddressed(card) ? 'high' : 'standard'} capacity, and the CSD has the other kind's layout`,
   ({ csdStructure, sdSpec = 2 }) =>
-    csdStructure === 1 && sdSpec < 2 && 'the CSD is of a high-capacity card, and the SCR says SD 1.x',
+    csdStructure === 1 &&
+    sdSpec < 2 &&
+    'the CSD is of a high-capacity card, and the SCR says SD 1.x',
   ({ capacityBytes = 0, sdVersion }) =>
-    capacityBytes > 32 * GIB && sdVersion === '2.0' && 'the size needs SD 3.0, and the SCR says 2.0',
-  ({ busWidths = 5 }) => (busWidths & 5) !== 5 && 'the SCR lacks a bus width that every SD card has',
+    capacityBytes > 32 * GIB &&
+    sdVersion === '2.0' &&
+    'the size needs SD 3.0, and the SCR says 2.0',
+  ({ busWidths = 5 }) =>
+    (busWidths & 5) !== 5 && 'the SCR lacks a bus width that every SD card has',
   ({ commandClasses = SD_NEEDED_CLASSES }) =>
-    (commandClasses & SD_NEEDED_CLASSES) !== SD_NEEDED_CLASSES && 'the CSD lacks a command class that every SD card has',
+    (commandClasses & SD_NEEDED_CLASSES) !== SD_NEEDED_CLASSES &&
+    'the CSD lacks a command class that every SD card has',
   ({ manufacturerId = 0, oemId = 0 }) => {
     const usual = SD_OEMS[manufacturerId];
     const isOther = usual !== undefined && usual !== String.fromCharCode(oemId >> 8, oemId & 0xff);
-    return isOther && `maker ${hex(manufacturerId, 2)} goes with OEM "${usual}", not ${hex(oemId, 4)}`;
+    return (
+      isOther && `maker ${hex(manufacturerId, 2)} goes with OEM "${usual}", not ${hex(oemId, 4)}`
+    );
   },
 ];
 
 const MMC: readonly Check[] = [
   (card) =>
-    isSectorAddressed(card) && card.secCount === 0 && 'the OCR says sector addresses, and SEC_COUNT is 0',
+    isSectorAddressed(card) &&
+    card.secCount === 0 &&
+    'the OCR says sector addresses, and SEC_COUNT is 0',
   (card) =>
     !isSectorAddressed(card) &&
     (card.secCount ?? 0) * SECTOR_BYTES > 2 * GIB &&
@@ -70,11 +82,24 @@ function judgeWear(found: Case, { preEol = 0, lifeTimeA = 0, lifeTimeB = 0 }: Ex
   // Higher codes are reserved, and say nothing.
   const life = Math.max(...[lifeTimeA, lifeTimeB].map((code) => (code > LIFE.exceeded ? 0 : code)));
   if (preEol === PRE_EOL.urgent || life === LIFE.exceeded) {
-    const reason = life === LIFE.exceeded ? 'it has exceeded its rated life' : 'its reserve blocks are nearly gone';
-    found.add({ id: 'worn-out', blames: 'card', text: `The device reports that ${reason}.`, advice: RESCUE });
+    const reason =
+      life === LIFE.exceeded
+        ? 'it has exceeded its rated life'
+        : 'its reserve blocks are nearly gone';
+    found.add({
+      id: 'worn-out',
+      blames: 'card',
+      text: `The device reports that ${reason}.`,
+      advice: RESCUE,
+    });
   } else if (preEol === PRE_EOL.warning || life === LIFE.lastTenth) {
-    const reason = life === LIFE.lastTenth ? 'over 90% of its rated life' : 'most of its reserve blocks';
-    found.add({ id: 'wear', text: `The device reports that it has used ${reason}.`, advice: 'Plan to replace it.' });
+    const reason =
+      life === LIFE.lastTenth ? 'over 90% of its rated life' : 'most of its reserve blocks';
+    found.add({
+      id: 'wear',
+      text: `The device reports that it has used ${reason}.`,
+      advice: 'Plan to replace it.',
+    });
   }
 }
 
@@ -85,7 +110,8 @@ function judgeProtection(found: Case, card: ExaminedCard): void {
       id: 'locked',
       blames: 'card',
       text: 'The card is locked with a password, and gives no data.',
-      advice: 'Run this again with --password. Without it, only `force-erase` frees the card, and that destroys its data.',
+      advice:
+        'Run this again with --password. Without it, only `force-erase` frees the card, and that destroys its data.',
     });
   }
   if (!card.permanentWriteProtect && !card.temporaryWriteProtect) return;

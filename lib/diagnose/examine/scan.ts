@@ -56,6 +56,7 @@ export class Scan {
   private isFinished: boolean = false;
   private doneSectors: number = 0;
   private stalls: number = 0;
+  private slowReads: number = 0;
   private readonly sectors: number;
   private readonly isFull: boolean;
   private readonly accessesUs: number[] = [];
@@ -109,7 +110,11 @@ export class Scan {
       if (this.hasSeenEnough) return;
       const sector = Math.floor((index * this.sectors) / ACCESSES);
       const delayUs = await this.inspect({ sector, count: 1 });
-      if (delayUs !== undefined) this.accessesUs.push(delayUs);
+      if (delayUs === undefined) continue;
+      this.accessesUs.push(delayUs);
+      // Ranges are noted from longer reads, and the samples may not come here.
+      if (delayUs > SLOW_ACCESS_US && !this.isFull)
+        await this.inspect({ sector, count: PIECE_SECTORS });
     }
     for (const range of this.plan()) {
       if (this.hasSeenEnough) return;
@@ -193,7 +198,7 @@ export class Scan {
   /** The board may have been busy, so only a delay that comes again is the sectors' own. */
   private async timeAgain(range: SectorRange, firstUs: number): Promise<number> {
     let delayUs = firstUs;
-    for (let again = 0; again < (this.slow.length > 2 ? 1 : 2); again++) {
+    for (let again = 0; again < (this.slowReads > 2 ? 1 : 2); again++) {
       const outcome = await this.sweep.tester.read(this.cell, range);
       if (outcome.symptom) return delayUs;
       delayUs = Math.min(delayUs, outcome.delayUs);
@@ -201,8 +206,11 @@ export class Scan {
       if (firstUs - delayUs > STALL_US) this.stalls++;
       return delayUs;
     }
-    if (this.slow.length < MOST_RANGES)
-      join(this.slow, { ...range, delayUs }, (other) => other.delayUs < 2 * delayUs && delayUs < 2 * other.delayUs);
+    this.slowReads++;
+    const isLike = (other: SlowRange): boolean =>
+      other.delayUs < 2 * delayUs && delayUs < 2 * other.delayUs;
+    if (range.count > 1 && this.slow.length < MOST_RANGES)
+      join(this.slow, { ...range, delayUs, readSectors: range.count }, isLike);
     return delayUs;
   }
 }

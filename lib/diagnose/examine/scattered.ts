@@ -107,11 +107,12 @@ export class Scattered {
 
   private blameSetting(worst: SweepCell, working: SweepCell): void {
     const { cells, droppedLines, raisedLines } = this.sweep;
+    const { abilities } = this.sweep.tester.session;
     const isClean = (cell: SweepCell): boolean => cell === working || cell.errors === 0;
     const row = cells.filter(({ width }) => width === worst.width);
     const topClean = row.findLast((cell) => isClean(cell) && cell.clockHz < worst.clockHz);
     const isWidthOnly = working.width < worst.width && working.clockHz >= worst.clockHz;
-    const isDead = isWidthOnly && row.filter(isClean).length < row.length / 3;
+    const isDead = isWidthOnly && row[0] !== undefined && !isClean(row[0]);
     const symptom = commonest(worst);
     const seen = `${factsOf(symptom).words} (${worst.errors} of ${worst.reads} reads, ${describeBus(worst)})`;
     const use = `Until then, use ${flagsFor(working)}.`;
@@ -122,17 +123,25 @@ export class Scattered {
       const advice = `Check the length, pull-ups and series resistors of the lines, and the slot's contacts. ${use}`;
       const aboveHz = (topClean ?? working).clockHz + 1;
       const only = !narrowFails && worst.width > 1 && { width: worst.width };
-      this.found.add({ id: 'marginal-bus', blames: 'bus', text, advice }, { ...fault, aboveHz, ...only });
+      this.found.add(
+        { id: 'marginal-bus', blames: 'bus', text, advice },
+        { ...fault, aboveHz, ...only },
+      );
       return;
     }
     const isOneLine = raisedLines === 0 && Number.isInteger(Math.log2(droppedLines));
     const line = Math.log2(droppedLines);
-    const lines = isOneLine ? `DAT${line}` : worst.width === 8 && working.width === 4 ? 'DAT4 to DAT7' : 'DAT1 to DAT3';
+    const lines = isOneLine
+      ? `DAT${line}`
+      : worst.width === 8 && working.width === 4
+        ? 'DAT4 to DAT7'
+        : 'DAT1 to DAT3';
     const text = `${isOneLine ? `${lines} is stuck low` : `One of ${lines} is faulty`}: the wide bus fails at any clock, with ${seen}. The same sectors read well when the bus runs ${describeBus(working)}.`;
     const advice = `Clean the contacts, and check ${lines} from the slot to the chip. ${use}`;
     this.found.add(
       { id: 'data-line', blames: 'bus', text, advice },
-      isOneLine ? { effect: 'stuck-line', line, level: 0 } : fault,
+      // A blank MMC would not show a line that is stuck low, but an SD card's SCR does.
+      isOneLine ? { effect: 'stuck-line', line, level: abilities.scr ? 0 : 1 } : fault,
     );
   }
 
@@ -144,7 +153,8 @@ export class Scattered {
     const fault = this.stage(worst);
     if (symptom === 'RESET') {
       const text = `The card keeps losing power: ${seen}.`;
-      const advice = "Check the slot's supply and ground contacts, and its decoupling. Then try another card.";
+      const advice =
+        "Check the slot's supply and ground contacts, and its decoupling. Then try another card.";
       found.add({ id: 'supply', blames: 'slot', text, advice }, fault);
     } else if (symptom === 'CONTROLLER_STALLED' || symptom === 'DMA_FAILED') {
       const advice = 'Run `doctor`, and try --mode pio.';

@@ -67,11 +67,10 @@ function judgeSpeed(found: Case, scan: SurfaceScan, promisedUs: number, reads: n
     const worstUs = slowRanges.reduce((worst, { delayUs }) => Math.max(worst, delayUs), 0);
     const isWidespread = sectorsIn(slowRanges) * SECTOR_BYTES >= SLOW_SHARE * scannedBytes;
     const text = `Some sectors are slow each time they are read, by up to ${formatDuration(worstUs)} (${listed(slowRanges)}).`;
-    const faults = slowRanges.map(({ sector, count, delayUs }) => ({
+    const faults = slowRanges.map(({ sector, count, delayUs, readSectors }) => ({
       effect: 'slow-read',
       sectors: [sector, sector + count - 1],
-      // The delay was that of one read, and no read of a sample is longer than this.
-      ms: Math.ceil(delayUs / Math.min(count, 64)) / 1000,
+      ms: Math.ceil(delayUs / readSectors) / 1000,
     }));
     const advice = 'Run this again in a while: slow sectors are often the next to fail.';
     found.add(
@@ -94,5 +93,10 @@ function judgeSpeed(found: Case, scan: SurfaceScan, promisedUs: number, reads: n
 /** `promisedUs` is the access time in the card's CSD. */
 export function judgeSurface(found: Case, scan: SurfaceScan, promisedUs: number): void {
   judgeBad(found, scan);
-  judgeSpeed(found, scan, promisedUs, scan.zones.reduce((sum, { reads }) => sum + reads, 0));
+  judgeSpeed(
+    found,
+    scan,
+    promisedUs,
+    scan.zones.reduce((sum, { reads }) => sum + reads, 0),
+  );
 }

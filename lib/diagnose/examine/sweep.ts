@@ -7,6 +7,7 @@ import type { SweepCell, Symptom } from '../diagnosis.js';
 import type { Crc32 } from '../runtime.js';
 import { spread } from '../sectors.js';
 import { ceiling } from '../timing.js';
+import type { Budget } from './budget.js';
 import { type Outcome, SAFE, type Tester } from './tester.js';
 
 const CLOCKS_HZ = [SAFE.clockHz, 5e6, 12.5e6, 20e6, 25e6, Infinity];
@@ -24,6 +25,15 @@ const EXT_CSD_CONSTANT_END = 240;
 interface Place extends SectorRange {
   /** What it held at the safe setting. */
   readonly bytes?: Uint8Array;
+}
+
+function constant(extCsd: Uint8Array): Uint8Array {
+  return extCsd.subarray(EXT_CSD.EXT_CSD_REV, EXT_CSD_CONSTANT_END);
+}
+
+/** The lines of a wide bus that carry these bits of a byte. */
+function linesOf(bits: number, width: BusWidth): number {
+  return width === 8 ? bits : (bits | (bits >> 4)) & 0xf;
 }
 
 export function count(cell: SweepCell, symptom: Symptom | undefined, blocks: number): void {
@@ -55,15 +65,28 @@ export class Sweep {
   }
 
   /** Settings take turns, so that a spell of trouble is not taken for one setting's fault. */
-  async run(): Promise<void> {
+  async run(budget: Budget): Promise<void> {
+    const stopAtUs = budget.leftUs / 2;
     await this.listCells();
     await this.choosePlaces();
-    for (let round = 0; round < PLACES; round++) {
+    for (let round = 0; round < PLACES && (round === 0 || budget.leftUs > stopAtUs); round++) {
       for (const cell of this.cells) {
         for (let kind = 0; kind < KINDS && cell.errors < ENOUGH_ERRORS; kind++)
           await this.trial(cell, round * KINDS + kind);
       }
     }
+  }
+
+  /** Those that the known data never raises, so that one stuck low would pass. */
+  get untestedLines(): number[] {
+    const { abilities, top } = this.tester.session;
+    const known = [abilities.scr, abilities.extCsd && constant(abilities.extCsd)];
+    let unseen = 2 ** top.width - 2;
+    for (const bytes of [...known, ...this.places.map((place) => place.bytes)]) {
+      for (let at = 0; unseen !== 0 && at < Math.min(bytes?.length ?? 0, SECTOR_BYTES); at++)
+        unseen &= ~linesOf(bytes?.[at] ?? 0, top.width);
+    }
+    return [1, 2, 3, 4, 5, 6, 7].filter((line) => unseen & (1 << line));
   }
 
   /** One read of known data, counted in its cell. Resolves to whether it passed. */
@@ -87,8 +110,7 @@ export class Sweep {
     const { scr, extCsd } = this.tester.session.abilities;
     if (scr) return this.judge(cell, await this.tester.readRegister(cell, 'scr'), scr);
     if (!extCsd) return undefined;
-    const constant = (bytes: Uint8Array): Uint8Array =>
-      bytes.subarray(EXT_CSD.EXT_CSD_REV, EXT_CSD_CONSTANT_END);
+
     const outcome = await this.tester.readRegister(cell, 'extCsd');
     if (outcome.symptom) return outcome.symptom;
     return this.judge(cell, { ...outcome, bytes: constant(outcome.bytes) }, constant(extCsd));
@@ -98,11 +120,11 @@ export class Sweep {
     if (outcome.symptom) return outcome.symptom;
     const { bytes } = outcome;
     if (!known || this.crc32(bytes, 0) === this.crc32(known, 0)) return false;
-    const lines = (bits: number): number => (width === 8 ? bits : (bits | (bits >> 4)) & 0xf);
+
     for (let at = 0; width > 1 && at < Math.min(known.length, SECTOR_BYTES); at++) {
       const [is, was] = [bytes[at] ?? 0, known[at] ?? 0];
-      this.droppedLines |= lines(was & ~is);
-      this.raisedLines |= lines(is & ~was);
+      this.droppedLines |= linesOf(was & ~is, width);
+      this.raisedLines |= linesOf(is & ~was, width);
     }
     return 'MISMATCH';
   }
@@ -141,7 +163,11 @@ export class Sweep {
     const { tester } = this;
     const { limits } = tester;
     let first = await tester.read(SAFE, place);
-    if (first.symptom === 'DATA_TIMEOUT' && this.suspects.length === 0 && this.places.length === 0) {
+    if (
+      first.symptom === 'DATA_TIMEOUT' &&
+      this.suspects.length === 0 &&
+      this.places.length === 0
+    ) {
       // A very slow card is told from a dead one by waiting longer, from now on if that helps.
       tester.limits = { ...limits, readTimeoutMs: PATIENCE * limits.readTimeoutMs };
       first = await tester.read(SAFE, place);
