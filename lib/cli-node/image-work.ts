@@ -145,7 +145,10 @@ export function runVerify(context: Context<ImageFlags>, path: string): Promise<R
   );
 }
 
-async function confirmOverwriting(context: Context, paths: readonly string[]): Promise<boolean> {
+export async function confirmOverwriting(
+  context: Context,
+  paths: readonly string[],
+): Promise<boolean> {
   const { environment, flags } = context;
   const taken = [];
   for (const path of paths) {

@@ -7,6 +7,8 @@ import type { Interrupt } from '../port/port.js';
 export interface Addon {
   openMemory(path: string, makeError: MakeError): PortBinding;
   openUio(path: string, makeError: MakeError): Interrupt;
+  /** An exclusive flock, without waiting. Returns 0, or errno. */
+  tryLock(descriptor: number): number;
 }
 
 /** Loaded on first use, since decoding and `--via` need no native code. */
