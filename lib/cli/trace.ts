@@ -38,7 +38,8 @@ function meaningOf({ command, argument, bytes }: CommandEvent, word: number): st
 function describeResponse(event: CommandEvent): string {
   const { response, error } = event;
   const [word] = response;
-  if (word === undefined) return error === 'RESPONSE_CRC' ? 'garbled' : 'no response';
+  if (word === undefined)
+    return error === 'RESPONSE_CRC' ? 'garbled' : error ? 'no response' : 'none is due';
   if (response.length > 1) return response.map((each) => hex(each).slice(2)).join('');
   return `${hex(word)} (${meaningOf(event, word)})`;
 }

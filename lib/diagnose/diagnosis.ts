@@ -33,13 +33,18 @@ export interface SweepCell extends BusSettings {
   readonly symptoms: Partial<Record<Symptom, number>>;
 }
 
-export interface BadRange extends SectorRange {
+export interface ScannedRange extends SectorRange {
+  /** It spans several samples, all alike, and the sectors between them were not read. */
+  readonly sampled?: true;
+}
+
+export interface BadRange extends ScannedRange {
   readonly symptom: Symptom;
   /** It fails on every read, on some, or only above the slowest setting. */
   readonly fails: 'always' | 'sometimes' | 'at-speed';
 }
 
-export interface SlowRange extends SectorRange {
+export interface SlowRange extends ScannedRange {
   /** Of one read of `readSectors`, beyond its time on the wire. */
   readonly delayUs: number;
   readonly readSectors: number;

@@ -185,7 +185,7 @@ export const KINDS = {
   'never starts': ['card', 'no-start', () => ({ powerUpMs: 60_000 })],
 };
 
-export function makeCase(kind, seed) {
+function makeCase(kind, seed) {
   const d = dice(seed * 101 + Object.keys(KINDS).indexOf(kind));
   const [verdict, finding, make] = KINDS[kind];
   const board = { soc: d.pick(SOCS), reading: d.pick(['linux', 'sticky', 'quirky']) };
@@ -201,13 +201,19 @@ function digest(file) {
   return existsSync(file) && createHash('sha1').update(readFileSync(file)).digest('hex');
 }
 
-/** Diagnoses a case, and then its saved description on a blank card. */
-export async function runCase({ card, board, mode, isBlank }, path) {
+export async function checkCase(t, kind, seed, path) {
+  const { verdict, finding, card, board, mode, isBlank } = makeCase(kind, seed);
   const file = path('card.img');
   if (card) writeFileSync(file, isBlank ? new Uint8Array(BYTES) : pattern(BYTES));
   const before = digest(file);
   const diagnosis = await diagnose({ sim: { ...board, ...(card && { file, card }) }, mode });
-  const saved = JSON.parse(JSON.stringify(diagnosis.description));
-  const replay = await diagnose({ sim: { ...board, file: path('replay.img'), card: saved } });
-  return { diagnosis, replay, isUnchanged: digest(file) === before };
+  const story = `${JSON.stringify(card)}: ${diagnosis.summary}`;
+  t.is(diagnosis.verdict, verdict, story);
+  t.deepEqual(
+    diagnosis.findings.filter(({ blames }) => blames).map(({ id }) => id),
+    finding ? [finding] : [],
+    story,
+  );
+  t.is(digest(file), before);
+  return { diagnosis, board };
 }

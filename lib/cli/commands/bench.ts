@@ -27,8 +27,8 @@ function describeRate(rate: number | undefined, ceiling: number = 1): string | u
 function describeRandom(access: RandomAccess | undefined): string | undefined {
   if (!access) return undefined;
   const { perSecond, p50Us, p90Us, p99Us, maxUs } = access;
-  const [p50, p90, p99, max] = [p50Us, p90Us, p99Us, maxUs].map(formatDuration);
-  return `${perSecond} a second; p50 ${p50 ?? ''}, p90 ${p90 ?? ''}, p99 ${p99 ?? ''}, max ${max ?? ''}`;
+  const times = Object.entries({ p50: p50Us, p90: p90Us, p99: p99Us, max: maxUs });
+  return `${perSecond} a second; ${times.map(([name, us]) => `${name} ${formatDuration(us)}`).join(', ')}`;
 }
 
 function describeClass({ speedClass, classVerdict, randomWrite }: BenchResult): string {

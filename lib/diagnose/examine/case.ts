@@ -15,7 +15,7 @@ const SYMPTOMS: Partial<Record<Symptom, SymptomFacts>> = {
   DATA_CRC: { words: 'data CRC errors', effect: 'data-crc' },
   DATA_TIMEOUT: { words: 'data time-outs', effect: 'data-timeout' },
   MISMATCH: { words: 'wrong data under a good CRC', effect: 'corrupt' },
-  CARD_ERROR: { words: 'errors that the card reports', effect: 'ecc-failed' },
+  CARD_ERROR: { words: "errors in the card's own status", effect: 'ecc-failed' },
   BUSY_TIMEOUT: { words: 'a busy signal that does not end', effect: 'data-timeout' },
   CONTROLLER_STALLED: { words: 'transfers that the controller never ends', effect: 'hang' },
   DMA_FAILED: { words: 'transfers that EDMA does not serve', effect: 'hang' },

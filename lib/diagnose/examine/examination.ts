@@ -65,7 +65,7 @@ export class Examination {
       }
     }
     this.describe();
-    if (this.scan) judgeSurface(found, this.scan.result, (this.card?.taacNs ?? 0) / 1000);
+    if (this.scan && this.card) judgeSurface(found, this.scan.result, this.card);
     if (this.card) judgeRegisters(found, this.card);
     if (this.sweep && !found.hasFault) this.noteDoubts(this.sweep);
   }
@@ -160,7 +160,10 @@ export class Examination {
       text: `The time budget of ${this.budget.totalMs / 1000} s ended the tests early.`,
       advice: 'Allow more time to see the rest of the card.',
     });
-    return found.hasFault || this.scan !== undefined;
+    const scan = this.scan?.result;
+    if (found.hasFault || (scan && scan.badRanges.length > 0)) return true;
+    // A failure that there was no time to look into must not pass for health.
+    return scan?.access !== undefined && scan.zones.every(({ errors }) => errors === 0);
   }
 
   /** Keeps the first full description, as a card that is failing may not give another. */

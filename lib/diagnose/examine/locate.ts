@@ -12,6 +12,8 @@ const MOST_NARROWED = 24;
 const SAFE_TRIES = 4;
 
 export class Locator {
+  /** A piece that is known to be bad, while it is narrowed down. The budget may end that. */
+  unfinished: BadRange | undefined;
   private badPieces: number = 0;
   private isAllAtSpeed: boolean = true;
 
@@ -29,10 +31,12 @@ export class Locator {
     if (++this.badPieces > MOST_NARROWED && this.isAllAtSpeed)
       return [{ ...whole, fails: 'at-speed' }];
     if (this.badPieces > MOST_NARROWED || fails === 'sometimes') return [whole];
+    this.unfinished = whole;
     const ranges = await this.narrow(piece);
     const [first] = ranges;
+    const how = first && (await this.readsWhenSafe(first)) ? 'at-speed' : fails;
+    this.unfinished = undefined;
     if (!first) return [{ ...whole, fails: 'sometimes' }];
-    const how = (await this.readsWhenSafe(first)) ? 'at-speed' : fails;
     this.isAllAtSpeed &&= how === 'at-speed';
     return ranges.map((range) => ({ ...range, symptom, fails: how }));
   }

@@ -59,7 +59,9 @@ export function explainSilence(found: Case, { lastAnswered }: Witness, blocksRea
       text: `The card answered at first, and stopped for good ${when}.`,
       advice: `If it was pulled out, run this again. Otherwise switch its power off and on, copy what matters off it, and replace it.`,
     },
-    blocksRead ? { effect: 'die', at: 'block', skip: blocksRead } : { effect: 'die', skip: 5 },
+    blocksRead
+      ? { effect: 'die', at: 'block', skip: blocksRead }
+      : { effect: 'die', afterCommand: command },
   );
 }
 

@@ -7,6 +7,7 @@ import { chunksOf, spread } from '../sectors.js';
 import { latenciesOf } from '../timing.js';
 import type { Budget } from './budget.js';
 import { Locator } from './locate.js';
+import { endOf, Ranges } from './ranges.js';
 import { count, type Sweep } from './sweep.js';
 
 const ZONES = 256;
@@ -22,6 +23,8 @@ const SMALL_CARD_SECTORS = (64 * MIB) / SECTOR_BYTES;
 /** Beyond these the scan has nothing more to teach. */
 const MOST_SCATTERED = 12;
 const MOST_RANGES = 1024;
+/** Samples further apart than one such part of the card are not taken for one region. */
+const WIDEST_GAP = 16;
 
 /** Working cards take about a millisecond to start, and even the oldest go on at 1 MB/s. */
 export const SLOW_ACCESS_US = 10_000;
@@ -36,18 +39,6 @@ export interface ScanOptions {
   readonly onProgress?: (progress: Progress) => void;
 }
 
-/** Adds a range, joined to one that it continues. */
-function join<R extends SectorRange>(ranges: R[], next: R, isLike: (other: R) => boolean): void {
-  const end = (range: R): number => range.sector + range.count;
-  const at = ranges.findLastIndex(
-    (other) => other.sector <= end(next) && next.sector <= end(other) && isLike(other),
-  );
-  const [other] = at < 0 ? [] : ranges.splice(at, 1);
-  if (!other) return void ranges.push(next);
-  const sector = Math.min(other.sector, next.sector);
-  join(ranges, { ...other, sector, count: Math.max(end(other), end(next)) - sector }, isLike);
-}
-
 export class Scan {
   /** Failures that were not their sectors' fault. */
   scattered: number = 0;
@@ -60,8 +51,12 @@ export class Scan {
   private readonly sectors: number;
   private readonly isFull: boolean;
   private readonly accessesUs: number[] = [];
-  private readonly bad: BadRange[] = [];
-  private readonly slow: SlowRange[] = [];
+  private readonly bad: Ranges<BadRange> = new Ranges((a, b) => a.symptom === b.symptom);
+  private readonly slow: Ranges<SlowRange> = new Ranges(
+    (a, b) => a.delayUs < 2 * b.delayUs && b.delayUs < 2 * a.delayUs,
+  );
+  /** In a sampled scan: what has read well, and what has also been on time. */
+  private readonly passed: (SectorRange & { readonly isOnTime: boolean })[] = [];
   private readonly zones: Zone[];
   /** The least delay so far, by the length of the read. */
   private readonly bestUs: Map<number, number> = new Map();
@@ -85,8 +80,12 @@ export class Scan {
   }
 
   get result(): SurfaceScan {
-    const inOrder = <R extends SectorRange>(ranges: R[]): R[] =>
-      ranges.toSorted((a, b) => a.sector - b.sector);
+    const noneOf =
+      (reads: readonly SectorRange[]) =>
+      (from: number, to: number): boolean =>
+        !this.isFull &&
+        to - from < this.sectors / WIDEST_GAP &&
+        !reads.some((read) => read.sector < to && from < endOf(read));
     return {
       clockHz: this.cell.clockHz,
       width: this.cell.width,
@@ -94,14 +93,22 @@ export class Scan {
       finished: this.isFinished,
       scannedBytes: this.doneSectors * SECTOR_BYTES,
       ...(this.accessesUs.length > 0 && { access: latenciesOf(this.accessesUs) }),
-      badRanges: inOrder(this.bad),
-      slowRanges: inOrder(this.slow),
+      badRanges: this.bad.regions(noneOf(this.passed)),
+      slowRanges: this.slow.regions(noneOf(this.passed.filter(({ isOnTime }) => isOnTime))),
       stalls: this.stalls,
       zones: this.zones,
     };
   }
 
   async run(): Promise<void> {
+    try {
+      await this.readAll();
+    } finally {
+      if (this.locator.unfinished) this.bad.add(this.locator.unfinished);
+    }
+  }
+
+  private async readAll(): Promise<void> {
     const total = this.isFull
       ? this.sectors
       : HEAD_SECTORS + TAIL_SECTORS + SAMPLES * PIECE_SECTORS;
@@ -129,7 +136,7 @@ export class Scan {
   }
 
   private get hasSeenEnough(): boolean {
-    return this.scattered >= MOST_SCATTERED || this.bad.length >= MOST_RANGES;
+    return this.scattered >= MOST_SCATTERED || this.bad.all.length >= MOST_RANGES;
   }
 
   private *plan(): Generator<SectorRange> {
@@ -161,32 +168,26 @@ export class Scan {
       const isOnTime = this.isOnTime(range, outcome.delayUs);
       if (isOnTime && this.options.isOpenEnded) this.budget.extend(leftUs - this.budget.leftUs);
       const delayUs = isOnTime ? outcome.delayUs : await this.timeAgain(range, outcome.delayUs);
+      if (!this.isFull && range.count > 1)
+        this.passed.push({ ...range, isOnTime: this.isOnTime(range, delayUs) });
       zone.reads++;
       zone.delayUs = Math.max(zone.delayUs, delayUs);
       return delayUs;
     }
-    const before = this.scattered + this.badSectors;
+    const { scattered } = this;
+    zone.reads++;
+    zone.errors++;
     if (range.count > PIECE_SECTORS) {
       for (const piece of chunksOf(range, PIECE_SECTORS))
         if (!this.hasSeenEnough) await this.inspect(piece);
-      if (this.scattered + this.badSectors > before || this.overlapsBad(range)) return undefined;
+      if (this.scattered > scattered || this.bad.overlaps(range)) return undefined;
     }
-    zone.reads++;
-    zone.errors++;
     const found = await this.locator.locate(range, outcome.symptom);
-    for (const bad of found) join(this.bad, bad, ({ symptom }) => symptom === bad.symptom);
+    for (const bad of found) this.bad.add(bad);
     if (found.length > 0) return undefined;
     count(this.cell, outcome.symptom, 0);
     this.scattered++;
     return undefined;
-  }
-
-  private get badSectors(): number {
-    return this.bad.reduce((sum, range) => sum + range.count, 0);
-  }
-
-  private overlapsBad({ sector, count }: SectorRange): boolean {
-    return this.bad.some((bad) => bad.sector < sector + count && sector < bad.sector + bad.count);
   }
 
   private isOnTime({ count }: SectorRange, delayUs: number): boolean {
@@ -207,10 +208,9 @@ export class Scan {
       return delayUs;
     }
     this.slowReads++;
-    const isLike = (other: SlowRange): boolean =>
-      other.delayUs < 2 * delayUs && delayUs < 2 * other.delayUs;
-    if (range.count > 1 && this.slow.length < MOST_RANGES)
-      join(this.slow, { ...range, delayUs, readSectors: range.count }, isLike);
+
+    if (range.count > 1 && this.slow.all.length < MOST_RANGES)
+      this.slow.add({ ...range, delayUs, readSectors: range.count });
     return delayUs;
   }
 }

@@ -1,25 +1,19 @@
 // What a scan says about the card.
-import type { SectorRange } from '../../errors.js';
+
 import { formatDuration, SECTOR_BYTES } from '../../quantity.js';
-import type { BadRange, SurfaceScan } from '../diagnosis.js';
+import type { BadRange, ExaminedCard, ScannedRange, SurfaceScan } from '../diagnosis.js';
 import { type Case, factsOf, RESCUE, type StagedFault } from './case.js';
+import { describeRange, sectorsIn } from './ranges.js';
 import { SLOW_ACCESS_US, STALL_US } from './scan.js';
 import { SAFE } from './tester.js';
 
-const MOST_LISTED = 4;
+const MOST_LISTED = 3;
 const MOST_STALLS = 2;
 /** A card is slow if this share of what was read is. */
 const SLOW_SHARE = 0.1;
+const STALL_SHARE = 0.01;
 
-export function describeRange({ sector, count }: SectorRange): string {
-  return count === 1 ? String(sector) : `${sector}-${sector + count - 1}`;
-}
-
-function sectorsIn(ranges: readonly SectorRange[]): number {
-  return ranges.reduce((sum, { count }) => sum + count, 0);
-}
-
-function listed(ranges: readonly SectorRange[]): string {
+function listed(ranges: readonly ScannedRange[]): string {
   const more = ranges.length - MOST_LISTED;
   const list = ranges.slice(0, MOST_LISTED).map(describeRange).join(', ');
   return more > 0 ? `${list} and ${more} more` : list;
@@ -36,8 +30,11 @@ function stageBad({ sector, count, symptom, fails }: BadRange): StagedFault {
 function judgeBad(found: Case, { badRanges }: SurfaceScan): void {
   const [first] = badRanges;
   if (!first) return;
-  const count = sectorsIn(badRanges);
-  const seen = `${count === 1 ? '1 sector fails' : `${count} sectors fail`} with ${factsOf(first.symptom).words} (${listed(badRanges)})`;
+  const subject =
+    sectorsIn(badRanges) === 1
+      ? `Sector ${first.sector} fails`
+      : `Sectors ${listed(badRanges)} fail`;
+  const seen = `${subject} with ${factsOf(first.symptom).words}`;
   found.add(
     badRanges.every(({ fails }) => fails === 'at-speed')
       ? {
@@ -56,17 +53,20 @@ function judgeBad(found: Case, { badRanges }: SurfaceScan): void {
   );
 }
 
-function judgeSpeed(found: Case, scan: SurfaceScan, promisedUs: number, reads: number): void {
-  const { access, slowRanges, stalls, scannedBytes } = scan;
+function judgeSpeed(found: Case, scan: SurfaceScan, card: ExaminedCard): void {
+  const { access, slowRanges, coverage, scannedBytes } = scan;
+  const { taacNs = 0, capacityBytes = 0 } = card;
   const slow = { id: 'slow', blames: 'card', advice: RESCUE } as const;
-  if (access && access.p50Us > Math.max(SLOW_ACCESS_US, Math.min(promisedUs, STALL_US))) {
+  if (access && access.p50Us > Math.max(SLOW_ACCESS_US, Math.min(taacNs / 1000, STALL_US))) {
     found.traits.accessMs = access.p50Us / 1000;
     const text = `The card takes ${formatDuration(access.p50Us)} to find a sector, where a working one takes about 1 ms.`;
     found.add({ ...slow, text });
   } else if (slowRanges.length > 0) {
     const worstUs = slowRanges.reduce((worst, { delayUs }) => Math.max(worst, delayUs), 0);
-    const isWidespread = sectorsIn(slowRanges) * SECTOR_BYTES >= SLOW_SHARE * scannedBytes;
-    const text = `Some sectors are slow each time they are read, by up to ${formatDuration(worstUs)} (${listed(slowRanges)}).`;
+    const isWidespread =
+      sectorsIn(slowRanges) * SECTOR_BYTES >=
+      SLOW_SHARE * (coverage === 'full' ? scannedBytes : capacityBytes);
+    const text = `Sectors ${listed(slowRanges)} are slow each time, by up to ${formatDuration(worstUs)} a read.`;
     const faults = slowRanges.map(({ sector, count, delayUs, readSectors }) => ({
       effect: 'slow-read',
       sectors: [sector, sector + count - 1],
@@ -78,25 +78,25 @@ function judgeSpeed(found: Case, scan: SurfaceScan, promisedUs: number, reads: n
       ...faults,
     );
   }
+}
+
+/** A busy board can be late too, so a few stalls accuse nobody. */
+function judgeStalls(found: Case, { stalls, scannedBytes, zones }: SurfaceScan): void {
   if (stalls <= MOST_STALLS) return;
+  const reads = zones.reduce((sum, zone) => sum + zone.reads, 0);
   found.add(
     {
       id: 'stalls',
-      blames: 'card',
+      ...(stalls >= STALL_SHARE * reads && { blames: 'card' }),
       text: `${stalls} of ${reads} reads came more than ${formatDuration(STALL_US)} late.`,
-      advice: `If the board was busy with other work, run this again. Otherwise: ${RESCUE}`,
+      advice: 'If the board was busy with other work, run this again. Otherwise replace the card.',
     },
     { effect: 'slow-read', ms: 150, every: Math.ceil(scannedBytes / SECTOR_BYTES / stalls) + 1 },
   );
 }
 
-/** `promisedUs` is the access time in the card's CSD. */
-export function judgeSurface(found: Case, scan: SurfaceScan, promisedUs: number): void {
+export function judgeSurface(found: Case, scan: SurfaceScan, card: ExaminedCard): void {
   judgeBad(found, scan);
-  judgeSpeed(
-    found,
-    scan,
-    promisedUs,
-    scan.zones.reduce((sum, { reads }) => sum + reads, 0),
-  );
+  judgeSpeed(found, scan, card);
+  judgeStalls(found, scan);
 }

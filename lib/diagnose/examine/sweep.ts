@@ -68,7 +68,7 @@ export class Sweep {
   async run(budget: Budget): Promise<void> {
     const stopAtUs = budget.leftUs / 2;
     await this.listCells();
-    await this.choosePlaces();
+    await this.choosePlaces(budget);
     for (let round = 0; round < PLACES && (round === 0 || budget.leftUs > stopAtUs); round++) {
       for (const cell of this.cells) {
         for (let kind = 0; kind < KINDS && cell.errors < ENOUGH_ERRORS; kind++)
@@ -145,12 +145,14 @@ export class Sweep {
   }
 
   /** Bad sectors would fail at every setting, so only those that read well will do. */
-  private async choosePlaces(): Promise<void> {
+  private async choosePlaces(budget: Budget): Promise<void> {
+    const stopAtUs = 0.75 * budget.leftUs;
     const { sectors } = this.tester.session;
     const size = Math.min(PLACE_SECTORS, sectors);
     const step = Math.floor((sectors - size) / (2 * PLACES));
     for (const index of spread(2 * PLACES)) {
-      if (this.places.length === PLACES) break;
+      const isLate = budget.leftUs < stopAtUs && this.places.length + this.suspects.length > 1;
+      if (isLate || this.places.length === PLACES) break;
       const place = { sector: index * step, count: size };
       const bytes = await this.readTwice(place);
       if (bytes) this.places.push({ ...place, bytes });

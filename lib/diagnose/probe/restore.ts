@@ -58,7 +58,11 @@ export class Restorer {
   }
 
   private async mend(saved: Saved, overwritesChanges: boolean): Promise<void> {
-    const states = await this.compare(saved);
+    const savedTagAt = this.tags.reader(saved.bytes);
+    // A held chunk has the tags that were in it, which its write-back left alone.
+    const states = (await this.compare(saved)).map((state, index) =>
+      savedTagAt(index) === undefined ? state : 'same',
+    );
     const isDue = (index: number): boolean =>
       states[index] === 'probed' || (overwritesChanges && states[index] === 'changed');
     for (const { sector, count } of runsWhere(states.length, isDue)) {

@@ -8,7 +8,7 @@ import type {
   Symptom,
 } from '../diagnosis.js';
 import { factsOf } from '../examine/case.js';
-import { describeRange } from '../examine/surface.js';
+import { describeRange } from '../examine/ranges.js';
 import {
   cardRows,
   gridOf,
@@ -33,6 +33,11 @@ const REGISTERS = {
 };
 const HOW_OFTEN = { always: '', sometimes: ', on some reads', 'at-speed': ', only at speed' };
 
+/** Sentences put commands in backticks. */
+function prose(text: string): Markup {
+  return markup`${text.split('`').map((part, at) => (at % 2 ? markup`<code>${part}</code>` : part))}`;
+}
+
 function section(title: string, body: Markup): Markup {
   return markup`<section><h2>${title}</h2>\n${body}</section>\n`;
 }
@@ -42,7 +47,7 @@ function rowsTable(rows: readonly (readonly [string, string | Markup])[]): Marku
 }
 
 function findingRow({ blames, text, advice }: DiagnosisFinding): Markup {
-  return markup`<tr><th><span class="tag ${blames ? 'bad' : 'warn'}">${blames ?? 'warning'}</span></th><td>${text}<br><small>${advice}</small></td></tr>\n`;
+  return markup`<tr><th><span class="tag ${blames ? 'bad' : 'warn'}">${blames ?? 'warning'}</span></th><td>${text}<br><small>${prose(advice)}</small></td></tr>\n`;
 }
 
 function sweepCell({ reads, errors, symptoms }: SweepCell): Markup {
@@ -56,7 +61,7 @@ function sweepGrid(sweep: readonly SweepCell[]): Markup {
   const { clocks, lines } = gridOf(sweep);
   return markup`<div class="wide"><table class="grid"><tr><th></th>${clocks.map((clock) => markup`<th>${clock}</th>`)}</tr>
 ${lines.map(([label, cells]) => markup`<tr><th>${label}</th>${cells.map(sweepCell)}</tr>\n`)}</table></div>
-<p class="note">The same good sectors at each clock and width. Errors here point at the bus; errors in the map below, at the card.</p>`;
+<p class="note">The same good sectors at each clock and width. Errors that follow the clock or the width point at the bus.</p>`;
 }
 
 function rangeRows({ badRanges, slowRanges }: SurfaceScan): Row[] {
@@ -119,7 +124,7 @@ export function renderReport(diagnosis: Diagnosis): string {
 <body>
 <header class="${verdict}"><h1>${HEADLINES[verdict]}</h1>
 <p>${summary}</p>
-<p><b>Next:</b> ${nextStep}</p></header>
+<p><b>Next:</b> ${prose(nextStep)}</p></header>
 ${sections}<p class="note">Verdict "${verdict}", by davinci-mmcsd. Nothing was written to the card.</p>
 </body>
 </html>
