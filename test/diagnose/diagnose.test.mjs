@@ -105,7 +105,10 @@ test('a dying card gets its verdict within any budget', async (t) => {
 });
 
 test('a budget that is too short for a verdict gives none', async (t) => {
-  await t.throwsAsync(examine(t, {}, { budgetMs: 1000 }), { code: 'ABORTED', message: /budget/ });
+  await t.throwsAsync(examine(t, { powerUpMs: 1500 }, { budgetMs: 1000 }), {
+    code: 'ABORTED',
+    message: /budget/,
+  });
   await t.throwsAsync(examine(t, {}, { signal: AbortSignal.abort() }), { message: /cancelled/ });
   for (const options of [{ budgetMs: 5 }, { ful: true }, { full: 'yes' }])
     await t.throwsAsync(examine(t, {}, options), { code: 'BAD_ARGUMENT' });
@@ -139,6 +142,7 @@ function oddities(dump) {
 test("real cards' registers add up, and altered ones do not", (t) => {
   const dumps = REAL_CARDS.filter(({ id }) => !id.startsWith('fake')).filter(({ cid }) => cid);
   const odd = dumps.filter(oddities).map(({ id }) => id);
+  // That dump has no date.
   t.deepEqual(odd, ['sdsc-256m-toshiba']);
   const card = (name) => REAL_CARDS.find(({ id }) => id === name);
   const small = card('sdhc-16g-phison');

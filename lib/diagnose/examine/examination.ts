@@ -163,7 +163,9 @@ export class Examination {
     const scan = this.scan?.result;
     if (found.hasFault || (scan && scan.badRanges.length > 0)) return true;
     // A failure that there was no time to look into must not pass for health.
-    return scan?.access !== undefined && scan.zones.every(({ errors }) => errors === 0);
+    return (
+      scan !== undefined && scan.scannedBytes > 0 && scan.zones.every(({ errors }) => errors === 0)
+    );
   }
 
   /** Keeps the first full description, as a card that is failing may not give another. */

@@ -20,7 +20,8 @@ function isSectorAddressed({ registers }: ExaminedCard): boolean {
 }
 
 /** Many names end in the size, as `SD16G` does. */
-function namedSize({ productName = '', capacityBytes = 0 }: ExaminedCard): string | false {
+function namedSize({ productName = '', capacityBytes }: ExaminedCard): string | false {
+  if (capacityBytes === undefined) return false;
   const gigabytes = Number(/^[A-Z]{2,3}(\d\d)G$/.exec(productName)?.[1] ?? 0);
   const isOff = capacityBytes > 1.5 * gigabytes * GIB || capacityBytes < 0.4 * gigabytes * GIB;
   return (
