@@ -13,8 +13,9 @@ const PORTABLE = {
   remote: ['soc', 'host'],
   card: ['soc', 'host'],
   diagnose: DRIVER,
-  cli: [...DRIVER, 'diagnose'],
-  board: [...DRIVER, 'diagnose', 'cli'],
+  selftest: [...DRIVER, 'diagnose'],
+  cli: [...DRIVER, 'diagnose', 'selftest'],
+  board: [...DRIVER, 'diagnose', 'selftest', 'cli'],
 };
 const NODE_ONLY = {
   node: [...DRIVER, 'sim', 'diagnose'],
@@ -22,7 +23,17 @@ const NODE_ONLY = {
   image: [...DRIVER, 'node'],
   provision: [...DRIVER, 'node', 'image', 'diagnose'],
   nbd: [...DRIVER, 'node'],
-  'cli-node': [...DRIVER, 'node', 'sim', 'image', 'provision', 'diagnose', 'nbd', 'cli'],
+  'cli-node': [
+    ...DRIVER,
+    'node',
+    'sim',
+    'image',
+    'provision',
+    'diagnose',
+    'selftest',
+    'nbd',
+    'cli',
+  ],
 };
 const FOLDERS = Object.keys({ ...PORTABLE, ...NODE_ONLY });
 

@@ -3,7 +3,9 @@ import type { Environment } from '../cli/environment.js';
 import { fileError, throwIfAborted } from '../errors.js';
 import { KIB } from '../quantity.js';
 import type { Channel } from '../remote/channel.js';
+import type { Machine } from '../selftest/machine.js';
 import { examineBoard, type Finding } from '../soc/doctor.js';
+import { preflight } from '../soc/preflight.js';
 import { Controller, type Signal } from './abort.js';
 import { runtime } from './diagnostics.js';
 import { bytesOf, fromUtf8 } from './encoding.js';
@@ -114,6 +116,10 @@ export function boardEnvironment(): Environment {
       }
     },
     openHost: openBoard,
+    openMachine(options, target): Machine {
+      refuseOtherTargets(target);
+      return { system, connect: () => ({ board: preflight(system, options), port: openPort() }) };
+    },
     examine(options, target): Promise<Finding[]> {
       refuseOtherTargets(target);
       return Promise.resolve(examineBoard(system, options, openPort));

@@ -8,7 +8,7 @@ import { fileError, throwIfAborted } from '../errors.js';
 import { streamChannel } from '../node/channels.js';
 import { openTarget } from '../node/open.js';
 import { nodeRuntime } from '../node/runtime.js';
-import { addTargetFlags, examine, openOptions } from './target.js';
+import { addTargetFlags, examine, openMachine, openOptions } from './target.js';
 
 /** The first signal lets the request on the bus finish. A second one has its usual effect. */
 function abortOnSignals(): AbortSignal {
@@ -79,6 +79,7 @@ export function nodeEnvironment(): Environment {
     wallMs: () => performance.now(),
     addTargetFlags,
     openHost: (options, target) => openTarget(openOptions(options, target)),
+    openMachine,
     examine,
     openChannel: () => streamChannel(stdin, stdout, release),
   };

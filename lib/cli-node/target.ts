@@ -5,10 +5,13 @@ import type { TargetFlags } from '../cli/environment.js';
 import { addOptions, flag } from '../cli/flags.js';
 import { MmcsdError } from '../errors.js';
 import { openDevMem } from '../node/dev-mem.js';
-import { type OpenOptions, openTarget } from '../node/open.js';
+import { checkOptions, type OpenOptions, openTarget } from '../node/open.js';
 import { systemAt } from '../node/system.js';
 import { parseInteger } from '../quantity.js';
+import type { Machine } from '../selftest/machine.js';
+import { Simulator } from '../sim/simulator.js';
 import { examineBoard, type Finding } from '../soc/doctor.js';
+import { preflight } from '../soc/preflight.js';
 
 export function addTargetFlags(command: Command): void {
   addOptions(command, "Target (this machine's controller by default):", [
@@ -34,6 +37,19 @@ export function openOptions(
     via,
     linkTimeoutMs,
     sim: sim === undefined ? undefined : { file: sim, card: simCard },
+  };
+}
+
+export function openMachine(options: DriverOptions, target: TargetFlags): Machine | undefined {
+  const { sim: file, simCard: card, via } = target;
+  checkOptions(openOptions(options, target));
+  if (via !== undefined) return undefined;
+  if (file !== undefined)
+    return new Simulator({ soc: options.soc, slot: options.slot, file, card });
+  const system = systemAt('/');
+  return {
+    system,
+    connect: () => ({ board: preflight(system, options), port: openDevMem('/dev/mem') }),
   };
 }
 

@@ -5,6 +5,7 @@ import type { Runtime } from '../diagnose/runtime.js';
 import type { Cancellation } from '../errors.js';
 import type { Host } from '../host/host.js';
 import type { Channel } from '../remote/channel.js';
+import type { Machine } from '../selftest/machine.js';
 import type { Finding } from '../soc/doctor.js';
 
 export interface FileStats {
@@ -75,6 +76,8 @@ export interface Environment {
   /** Declares the runtime's `TargetFlags`. */
   addTargetFlags(command: Command): void;
   openHost(options: DriverOptions, target: TargetFlags): Promise<Host>;
+  /** The registers themselves, for `selftest`. Undefined if the target is beyond a link. */
+  openMachine(options: DriverOptions, target: TargetFlags): Machine | undefined;
   examine(options: DriverOptions, target: TargetFlags): Promise<Finding[]>;
   /** Standard input and output, for `serve`. */
   openChannel(): Channel;

@@ -26,7 +26,8 @@ function refuse(message: string): never {
   throw new MmcsdError('BAD_ARGUMENT', message);
 }
 
-function checkOptions(options: OpenOptions): void {
+/** @internal */
+export function checkOptions(options: OpenOptions): void {
   checkDriverOptions(options, ['sim', 'via', 'linkTimeoutMs']);
   const { sim, via, dmaBuffer } = options as Record<string, unknown>;
   checkWhole(options.linkTimeoutMs ?? 1000, 'linkTimeoutMs', 1000);

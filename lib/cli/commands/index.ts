@@ -6,6 +6,7 @@ import { diagnose } from './diagnose.js';
 import { decode, info } from './info.js';
 import { probe } from './probe.js';
 import { clearPassword, forceErase, lock, protect, setPassword, unlock } from './protection.js';
+import { selftest } from './selftest.js';
 import { raw, watch } from './slot.js';
 
 /** The commands of both programs, in the order of their help. */
@@ -18,6 +19,7 @@ export const PORTABLE_COMMANDS: readonly CommandSpec<never>[] = [
   probe,
   bench,
   doctor,
+  selftest,
   serve,
   decode,
   watch,

@@ -1,0 +1,110 @@
+// Experiments on the controller's receiving EDMA channel.
+import { ERRORS } from '../../host/controller.js';
+import { FifoFormat } from '../../host/fifo.js';
+import * as R from '../../host/registers.js';
+import { LONGEST_SPIN_US } from '../../port/port.js';
+import { SECTOR_BYTES } from '../../quantity.js';
+import { hex } from '../../text.js';
+import type { Experiment } from '../experiment.js';
+import { blocks, type Lab, type LabEdma } from '../lab.js';
+import { EDMA } from '../registers.js';
+import type { Observation } from '../report.js';
+import { compare, type Known } from './fifo.js';
+
+function withEdma(
+  run: (lab: Lab, edma: LabEdma, known: Known) => Promise<Observation>,
+): Experiment<Known>['run'] {
+  return (lab, known) =>
+    lab.edma ? run(lab, lab.edma, known) : Promise.resolve({ seen: 'EDMA is not in use' });
+}
+
+function isSet(lab: Lab, { registers }: LabEdma, name: keyof typeof EDMA): boolean {
+  return (registers.read(EDMA[name]) & (1 << lab.slot.rxChannel)) !== 0;
+}
+
+/** Reads sector 0 as the driver does, and tells whether EDMA had finished at DATDNE. */
+async function readByEdma(lab: Lab, { rx, buffer }: LabEdma): Promise<boolean> {
+  const { controller } = lab;
+  const format = new FifoFormat(lab.format.capacityBytes);
+  const command = lab.move(0, blocks(false, new Uint8Array(SECTOR_BYTES)));
+  let hadCompleted = false;
+  lab.prepare(command, format);
+  rx.arm(buffer.address, SECTOR_BYTES, format.thresholdBytes);
+  controller.send(command, R.DMATRIG);
+  await lab.until('DATDNE', (us) => {
+    if (!controller.events.spin(R.DATDNE | ERRORS, us)) return false;
+    hadCompleted = rx.hasCompleted(0);
+    return true;
+  });
+  return hadCompleted;
+}
+
+export const EDMA_EXPERIMENTS: readonly Experiment<Known>[] = [
+  {
+    id: 'edmaCompletes',
+    claim: 'EDMA sets its IPR bit, the kernel leaves that alone, and the CPU sees the data',
+    relied: true,
+    isFast: true,
+    run: withEdma(async (lab, edma, known) => {
+      const bytes = known.sector.map((byte) => ~byte);
+      edma.buffer.copyIn(0, bytes);
+      await readByEdma(lab, edma);
+      if (!edma.rx.hasCompleted(LONGEST_SPIN_US))
+        return { answer: false, seen: `the bit stayed 0, with CCNT at ${edma.rx.eventsLeft()}` };
+      edma.buffer.copyOut(0, bytes);
+      await lab.port.sleep(20_000);
+      if (!edma.rx.hasCompleted(0)) return { answer: false, seen: 'something cleared the bit' };
+      return compare(bytes, known, 'the bit stayed set for 20 ms');
+    }),
+  },
+  {
+    id: 'lateDma',
+    claim: 'EDMA can still be at work when DATDNE is seen',
+    relied: false,
+    isFast: true,
+    run: withEdma(async (lab, edma) => {
+      let late = 0;
+      for (let turn = 0; turn < 8; turn++) {
+        if (!(await readByEdma(lab, edma))) late++;
+        if (!edma.rx.hasCompleted(LONGEST_SPIN_US)) return { seen: 'EDMA did not finish at all' };
+      }
+      return { answer: late > 0, seen: `it was in ${late} of 8 reads` };
+    }),
+  },
+  {
+    id: 'extraEvent',
+    claim: 'A read raises more events than it has thresholds',
+    relied: false,
+    isFast: true,
+    run: withEdma(async (lab, edma) => {
+      await readByEdma(lab, edma);
+      lab.port.delay(200);
+      const set = (['ER', 'SER', 'EMR'] as const).filter((name) => isSet(lab, edma, name));
+      const seen = `the channel's bit was set in ${set.join(', ') || 'none of ER, SER and EMR'}`;
+      return { answer: set.length > 0, seen };
+    }),
+  },
+  {
+    id: 'dmatrigReadsBack',
+    claim: 'DMATRIG reads back from MMCCMD',
+    relied: false,
+    isFast: true,
+    run: withEdma(async (lab, edma) => {
+      await readByEdma(lab, edma);
+      const word = lab.read(R.MMCCMD);
+      return { answer: (word & R.DMATRIG) !== 0, seen: `MMCCMD read ${hex(word)}` };
+    }),
+  },
+  {
+    id: 'missedWhileDisabled',
+    claim: 'A disabled EDMA channel records missed events too',
+    relied: false,
+    run: withEdma(async (lab, edma) => {
+      await lab.pump(false, lab.startRead());
+      const answer = isSet(lab, edma, 'EMR');
+      if (answer) return { answer, seen: 'a read by the CPU set EMR' };
+      if (!isSet(lab, edma, 'ER')) return { seen: 'a read by the CPU latched no event' };
+      return { answer, seen: 'a read by the CPU set only ER, unless the kernel cleared EMR' };
+    }),
+  },
+];
