@@ -7,7 +7,7 @@ BOARD=$(dirname "$(realpath "$0")")
 ROOT=$(realpath "$BOARD/../..")
 FETCH=$ROOT/scripts/debian/fetch
 CROSS=arm-linux-gnueabi-
-PARTS=(qemu linux initramfs model nodejs addon)
+PARTS=(qemu model arm926 cortex-a8 nodejs addon)
 
 source "$ROOT/scripts/debian/cache.sh"
 for recipe in "$BOARD"/build/*.sh; do source "$recipe"; done
@@ -17,7 +17,7 @@ fail() {
   exit 2
 }
 
-for tool in ${CROSS}g++ bc bison cpio dtc flex meson ninja pkg-config; do
+for tool in {"$CROSS","$NODE_CROSS"}g++ bc bison cpio dtc flex meson ninja pkg-config; do
   command -v "$tool" >/dev/null ||
     fail "$tool is missing. Install the Debian packages in .ci/packages/board.txt."
 done
@@ -25,5 +25,8 @@ done
 (($#)) || set -- "${PARTS[@]}"
 for part; do
   [[ " ${PARTS[*]} " == *" $part "* ]] || fail "No such part: $part. There are: ${PARTS[*]}."
-  "$part"
+  case $part in
+    arm926 | cortex-a8) guest "$part" ;;
+    *) "$part" ;;
+  esac
 done

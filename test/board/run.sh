@@ -5,5 +5,6 @@ cd "$(dirname "$0")/../.."
 
 npx tsc
 npm run --silent --if-present build:board
-test/board/build.sh >/dev/null
+# With arguments, each test builds just the parts that it uses.
+(($#)) || test/board/build.sh >/dev/null
 exec npx ava --config test/board/ava.config.mjs "$@"

@@ -1,7 +1,5 @@
 # Linux 6.1 from Debian's source, with our configuration and no patch.
 
-LINUX_CONFIG=$BOARD/guest/linux.config
-
 kbuild() {
   make -s -j"$(nproc)" ARCH=arm CROSS_COMPILE=$CROSS "$@"
 }
@@ -21,8 +19,9 @@ unpack_linux() {
 build_linux() {
   local tree=$1
   flock 7
-  kbuild -C "$tree" KCONFIG_ALLCONFIG="$LINUX_CONFIG" allnoconfig
-  if grep ^CONFIG "$LINUX_CONFIG" | grep -vxFf "$tree/.config"; then
+  cat "${@:2}" >config
+  kbuild -C "$tree" KCONFIG_ALLCONFIG="$PWD/config" allnoconfig
+  if grep ^CONFIG config | grep -vxFf "$tree/.config"; then
     echo "Kconfig dropped the lines above."
     return 1
   fi
@@ -34,10 +33,10 @@ build_linux() {
   mv uio-module/*.ko .
 } 7<"$1"
 
-# Prints the folder that holds zImage and the modules.
+# linux CPU: prints the folder that holds zImage and the modules.
 linux() {
-  local tree key
-  tree=$(cached linux-tree "$(key_of "$(declare -f unpack_linux)")" unpack_linux)
-  key=$(key_of "${BASH_SOURCE[0]}" "$LINUX_CONFIG" "$ROOT"/contrib/uio-module/{Makefile,*.c})
-  cached linux "$key" build_linux "$tree"
+  local tree key configs=("$BOARD"/guest/{linux,"$1"}.config)
+  tree=$(cached "linux-tree-$1" "$(key_of "$(declare -f unpack_linux)")" unpack_linux)
+  key=$(key_of "${BASH_SOURCE[0]}" "${configs[@]}" "$ROOT"/contrib/uio-module/{Makefile,*.c})
+  cached "linux-$1" "$key" build_linux "$tree" "${configs[@]}"
 }

@@ -8,9 +8,10 @@ enum { SYS_OPEN = 1, SYS_CLOSE = 2, SYS_WRITE = 5, SYS_READ = 6, SYS_EXIT = 0x18
 enum { OPEN_READ = 1, OPEN_WRITE = 5, APPLICATION_EXIT = 0x20026 };
 
 static const char USAGE[] =
-    "Usage: host get NAME   copy a file of the PC's to standard output\n"
-    "       host put NAME   copy standard input to a file of the PC's\n"
-    "       host next       report a command done, and wait for the next\n";
+    "Usage: host get NAME      copy a file of the PC's to standard output\n"
+    "       host follow NAME   the same while it grows, until the PC deletes it\n"
+    "       host put NAME      copy standard input to a file of the PC's\n"
+    "       host next          report a command done, and wait for the next\n";
 
 static char buffer[64 * 1024];
 
@@ -40,6 +41,22 @@ static int get(long file) {
   return fflush(stdout) != 0;
 }
 
+static int exists_on_pc(const char* name) {
+  long file = open_on_pc(name, OPEN_READ);
+  if (file >= 0) semihost(SYS_CLOSE, &file);
+  return file >= 0;
+}
+
+// It polls, because a read that blocked would stop the whole machine.
+static int follow(long file, const char* name) {
+  for (;;) {
+    int may_grow = exists_on_pc(name);
+    if (get(file) != 0) return 1;
+    if (!may_grow) return 0;
+    usleep(1000);
+  }
+}
+
 static int put(long file) {
   long count;
   while ((count = read(STDIN_FILENO, buffer, sizeof buffer)) > 0) {
@@ -48,11 +65,15 @@ static int put(long file) {
   return count < 0;
 }
 
-static int copy(int (*direction)(long), const char* name, long mode) {
-  long file = open_on_pc(name, mode);
-  int failed = file < 0 || direction(file) != 0;
-  if (file >= 0) semihost(SYS_CLOSE, &file);
-  if (failed) fprintf(stderr, "host: cannot copy %s\n", name);
+static int copy(const char* verb, const char* name) {
+  int is_put = !strcmp(verb, "put");
+  long file = open_on_pc(name, is_put ? OPEN_WRITE : OPEN_READ);
+  int failed = file < 0;
+  if (!failed) {
+    failed = is_put ? put(file) : !strcmp(verb, "get") ? get(file) : follow(file, name);
+    semihost(SYS_CLOSE, &file);
+  }
+  if (failed) fprintf(stderr, "host: cannot %s %s\n", verb, name);
   return failed;
 }
 
@@ -71,8 +92,9 @@ int main(int argc, char** argv) {
   // QEMU cannot fault a page in, so touch each one first.
   for (size_t at = 0; at < sizeof buffer; at += 1024) ((volatile char*)buffer)[at] = 0;
   ((volatile char*)buffer)[sizeof buffer - 1] = 0;
-  if (argc == 3 && !strcmp(argv[1], "get")) return copy(get, argv[2], OPEN_READ);
-  if (argc == 3 && !strcmp(argv[1], "put")) return copy(put, argv[2], OPEN_WRITE);
+  int copies = argc == 3 &&
+               (!strcmp(argv[1], "get") || !strcmp(argv[1], "follow") || !strcmp(argv[1], "put"));
+  if (copies) return copy(argv[1], argv[2]);
   if (argc == 2 && !strcmp(argv[1], "next")) return next();
   fputs(USAGE, stderr);
   return 2;

@@ -1,5 +1,5 @@
 // Boots the virtual board and runs shell commands on it. docs/virtual-board.md has the options.
-import { spawn } from 'node:child_process';
+import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import * as fs from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -74,6 +74,23 @@ class Board {
     const { status, stdout, stderr } = await this.run(script, options);
     if (status !== 0) throw this.#failure(script, `Exit code ${status}\n${stdout}${stderr}`);
     return stdout.trim();
+  }
+
+  /**
+   * Runs a script as sshd would, for one client. `command` is that client's `ssh`, for `--via`, and
+   * `ended` settles as `sh` does.
+   */
+  overLink(script, options) {
+    fs.writeFileSync(this.path('.down'), '');
+    fs.rmSync(this.path('.up'), { force: true });
+    execFileSync('mkfifo', [this.path('.up')]);
+    const folder = `'${this.folder.replaceAll("'", "'\\''")}'`;
+    // The guest's open of the FIFO holds the machine still until the client is there.
+    const guest = `host follow .down | (${script}) | host put .up`;
+    return {
+      command: `cd ${folder} && exec 3<&0; (cat <&3 >>.down; rm .down) >/dev/null 2>&1 & exec cat .up`,
+      ended: this.sh(guest, options),
+    };
   }
 
   /** Makes an executable file on the guest, from bytes or from the PC's file at a path. */

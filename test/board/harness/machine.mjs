@@ -70,7 +70,7 @@ function optionList(options) {
     .join(',');
 }
 
-/** For a QEMU that runs in `folder`, where it keeps its RAM, console and serial link. */
+/** For a QEMU that runs in `folder`, where it keeps its RAM and console. */
 export function qemuArguments(machine, folder) {
   const board = optionList({
     type: 'davinci',
@@ -87,7 +87,7 @@ export function qemuArguments(machine, folder) {
     'buffer-bytes': machine.bufferBytes,
   });
   // An ARM926 gives wrong data for an unaligned access and QEMU does not, so make one fatal.
-  const alignment = machine.cpu === 'arm926' ? 'alignment=5' : 'alignment=2';
+  const alignment = machine.cpu === 'arm926' ? 'alignment=5' : '';
   // lpj is what Linux would spend a while measuring: its delay loop's turns in a 10 ms tick.
   const kernelArguments = `console=ttyAMA0 lpj=1250000 ${alignment}`;
   return [
@@ -96,12 +96,11 @@ export function qemuArguments(machine, folder) {
     ['-m', `${machine.ramBytes / MiB}M`],
     ['-object', `memory-backend-file,id=ram,mem-path=.ram,size=${machine.ramBytes},share=on`],
     ['-icount', CLOCKS[machine.clock]],
-    ['-kernel', part('linux', 'zImage')],
-    ['-initrd', part('initramfs', 'initramfs.cpio')],
+    ['-kernel', part(machine.cpu, 'zImage')],
+    ['-initrd', part(machine.cpu, 'initramfs.cpio')],
     ['-dtb', compileDeviceTree(machine, join(folder, '.dtb'))],
     ['-append', `${kernelArguments} ${machine.kernelArguments}`],
     ['-serial', 'file:.console'],
-    ['-serial', 'unix:.link,server=on,wait=off'],
     ['-semihosting-config', 'enable=on,userspace=on'],
     ['-display', 'none', '-nodefaults'],
   ].flat();

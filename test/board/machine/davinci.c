@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-or-later OR MIT
 // A QEMU machine: an ARM926, the hardware model at the SoC's addresses, and ARM's stock interrupt
-// controller, timer and UARTs in place of TI's. board.dts describes the same machine to Linux.
+// controller, timer and UART in place of TI's. board.dts describes the same machine to Linux.
 
 // QEMU wants this header first.
 // clang-format off
@@ -19,19 +19,17 @@
 #include "qapi/error.h"
 #include "qemu/error-report.h"
 #include "qemu/timer.h"
-#include "sysemu/reset.h"
 #include "sysemu/sysemu.h"
 
 #define VIC_BASE 0x10140000
 #define VIC_SOFT_INTERRUPT (VIC_BASE + 0x18)
 #define TIMER_BASE 0x101E2000
-#define UART0_BASE 0x101F1000
-#define UART1_BASE 0x101F2000
+#define UART_BASE 0x101F1000
 #define CONTROLLER_BYTES 0x1000
 #define ARM926_ID 0x41069265
 #define MAX_REPORTED_ERRORS 20
 
-enum { TIMER_IRQ = 4, UART0_IRQ = 12, UART1_IRQ = 13 };
+enum { TIMER_IRQ = 4, UART_IRQ = 12 };
 static const int MODEL_IRQS[] = {
     [MMCSD_LINE_MMC] = 26, [MMCSD_LINE_EDMA_DONE] = 16, [MMCSD_LINE_EDMA_ERROR] = 17};
 
@@ -183,23 +181,10 @@ static void map_model(void) {
   }
 }
 
-// ARMv6 resets with its floating-point unit locked, and an ARMv5 kernel does not know to unlock it.
-static void unlock_fpu(void* opaque) {
-  cpu->env.cp15.cpacr_el1 = R_CPACR_CP10_MASK | R_CPACR_CP11_MASK;
-  arm_rebuild_hflags(&cpu->env);
-}
-
 static void create_cpu(const char* type) {
   cpu = ARM_CPU(object_new(type));
-  if (cpu->midr == ARM926_ID) {
-    cpu->isar.mvfr0 = 0;  // QEMU's ARM926 has a floating-point unit, and TI's has none.
-  } else {
-    // Linux cannot be built for ARMv5 and ARMv6 at once. An ARM1176 runs ARMv5's page tables, so
-    // with the ARM926's ID and its one extra cache operation it spares us a second kernel.
-    cpu->midr = ARM926_ID;
-    set_feature(&cpu->env, ARM_FEATURE_CACHE_TEST_CLEAN);
-    object_property_set_bool(OBJECT(cpu), "has_el3", false, &error_fatal);
-  }
+  // QEMU's ARM926 has a floating-point unit, and TI's has none.
+  if (cpu->midr == ARM926_ID) cpu->isar.mvfr0 = 0;
   qdev_realize(DEVICE(cpu), NULL, &error_fatal);
 }
 
@@ -211,14 +196,12 @@ static void init_machine(MachineState* machine) {
       sysbus_create_varargs("pl190", VIC_BASE, qdev_get_gpio_in(DEVICE(cpu), ARM_CPU_IRQ),
                             qdev_get_gpio_in(DEVICE(cpu), ARM_CPU_FIQ), NULL);
   sysbus_create_simple("sp804", TIMER_BASE, qdev_get_gpio_in(vic, TIMER_IRQ));
-  pl011_create(UART0_BASE, qdev_get_gpio_in(vic, UART0_IRQ), serial_hd(0));
-  pl011_create(UART1_BASE, qdev_get_gpio_in(vic, UART1_IRQ), serial_hd(1));
+  pl011_create(UART_BASE, qdev_get_gpio_in(vic, UART_IRQ), serial_hd(0));
   create_model();
   map_model();
   boot.loader_start = options.ram_base;
-  boot.ram_size = options.linux_bytes;
+  boot.ram_size = machine->ram_size;
   arm_load_kernel(cpu, machine, &boot);
-  if (arm_feature(&cpu->env, ARM_FEATURE_V6)) qemu_register_reset(unlock_fpu, NULL);
 }
 
 #define TEXT_OPTION(name)                                                     \
