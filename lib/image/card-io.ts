@@ -50,7 +50,19 @@ class Queue<T> implements Cancellation {
 
 /** The card is there, and cannot give these sectors. */
 export function isUnreadable(error: unknown): error is MmcsdError {
-  return hasCode(error, 'DATA_CRC', 'DATA_TIMEOUT', 'CARD_ERROR');
+  return hasCode(
+    error,
+    'DATA_CRC',
+    'DATA_TIMEOUT',
+    'CARD_ERROR',
+    'RESPONSE_TIMEOUT',
+    'RESPONSE_CRC',
+  );
+}
+
+/** The card is there, and does not erase. */
+export function isEraseRefused(error: unknown): boolean {
+  return hasCode(error, 'VERIFY_FAILED', 'CARD_ERROR', 'RESPONSE_TIMEOUT');
 }
 
 /** Each range with what the card holds there, or with the error if that is unreadable. */
@@ -139,7 +151,7 @@ export class Writer {
       const { signal } = this;
       this.mayErase = (await this.card.erase(range.offset / SECTOR_BYTES, count, { signal })) === 0;
     } catch (error) {
-      if (!hasCode(error, 'VERIFY_FAILED', 'CARD_ERROR', 'RESPONSE_TIMEOUT')) throw error;
+      if (!isEraseRefused(error)) throw error;
       this.mayErase = false;
     }
     const bytes = this.mayErase ? count * SECTOR_BYTES : 0;

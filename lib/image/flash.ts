@@ -2,7 +2,8 @@
 import type { Card } from '../card/card.js';
 import { checkChoice } from '../checks.js';
 import { MmcsdError, type SectorRange, throwIfAborted } from '../errors.js';
-import { MIB, SECTOR_BYTES } from '../quantity.js';
+import { SECTOR_BYTES } from '../quantity.js';
+import { Ballast } from './ballast.js';
 import { addSectors, nameSectors, readRanges, Writer } from './card-io.js';
 import {
   type ByteRange,
@@ -42,11 +43,6 @@ export interface FlashResult {
   readonly verifySeconds: number;
 }
 
-/**
- * This much of the lowest data is written last, from the top down. A fake's cache then holds only
- * sectors that are real, and cannot answer for those that are not.
- */
-const EVICTING_BYTES = 32 * MIB;
 const MOST_REWRITES = 2;
 
 function cellOf({ offset }: ByteRange): number {
@@ -57,7 +53,7 @@ class Flashing {
   private readonly writer: Writer;
   /** What the card must hold apart from the seal, in order. */
   private readonly plan: Expected[] = [];
-  private readonly lowest: Extent[] = [];
+  private readonly ballast: Ballast = new Ballast();
   private rewrittenBytes: number = 0;
 
   constructor(
@@ -98,6 +94,7 @@ class Flashing {
       };
     } finally {
       await extents.return(undefined);
+      await this.ballast.close();
     }
   }
 
@@ -106,20 +103,16 @@ class Flashing {
     seal: Seal,
     ...sources: (Iterable<Extent> | AsyncIterable<Extent>)[]
   ): AsyncGenerator<Extent> {
-    let lowestBytes = 0;
     for (const source of sources) {
       for await (const extent of source) {
         const body = seal.hold(extent);
         if (!body) continue;
-        const { offset, length, digest, bytes } = body;
+        const { offset, length, digest } = body;
         this.plan.push({ offset, length, digest });
-        if (bytes && lowestBytes < EVICTING_BYTES) {
-          this.lowest.unshift(body);
-          lowestBytes += length;
-        } else yield body;
+        if (!(await this.ballast.keep(body))) yield body;
       }
     }
-    yield* this.lowest;
+    yield* this.ballast.descending();
   }
 
   private async finish(seal: Seal, verify: boolean): Promise<void> {
@@ -171,7 +164,7 @@ class Flashing {
         if (body && offsets.has(body.offset)) yield body;
       }
     }
-    yield* this.lowest;
+    yield* this.ballast.descending();
   }
 
   /** The parts of the plan that the card does not hold. */

@@ -8,7 +8,7 @@ import { badInput } from './files.js';
 
 function mismatch({ path }: Bmap, name: string, problem: string): MmcsdError {
   return badInput(
-    `${name} does not match the bmap ${printable(path)}: ${problem}; either that is another image's bmap, or the image is truncated or corrupt`,
+    `${name} does not match the bmap ${printable(path)}: ${problem}; either the image is truncated or corrupt, so fetch it again, or that is another image's bmap, so name the right one or add --no-bmap`,
   );
 }
 

@@ -1,18 +1,15 @@
 // Where an image's bytes come from: a file, which can be read again, or a stream, which cannot.
-import { randomUUID } from 'node:crypto';
-import { type FileHandle, open, statfs, unlink } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { type FileHandle, open } from 'node:fs/promises';
 import { checkBytes } from '../checks.js';
 import { fileError, MmcsdError } from '../errors.js';
 import { KIB, MIB } from '../quantity.js';
 import { printable } from '../text.js';
-import { ignore, onFile } from './files.js';
+import { onFile } from './files.js';
 import type { Chunks } from './reader.js';
+import { Scratch } from './scratch.js';
 
 const CHUNK_BYTES = 256 * KIB;
 const LARGEST_COPY_BYTES = 8192 * MIB;
-const TMPFS_MAGIC = 0x01021994;
 
 /** An open file. It stays the same one if its name is given to another. */
 export class FileSource {
@@ -49,54 +46,43 @@ export class FileSource {
   }
 }
 
-/** A nameless file on a disk, never in memory, and how much may go into it. */
-async function createCopy(): Promise<{ handle: FileHandle; room: number } | undefined> {
-  for (const folder of [tmpdir(), '/var/tmp']) {
-    const system = await statfs(folder).catch(ignore);
-    if (!system || system.type === TMPFS_MAGIC) continue;
-    const path = join(folder, `mmcsd-${randomUUID()}`);
-    const handle = await open(path, 'wx+', 0o600).catch(ignore);
-    if (!handle) continue;
-    await unlink(path);
-    return { handle, room: Math.min((system.bavail * system.bsize) / 2, LARGEST_COPY_BYTES) };
-  }
-  return undefined;
-}
-
 /** A stream. A copy is kept as it passes, if there is room, so that a bad range can be rewritten. */
 export class StreamSource {
-  private copy: FileHandle | undefined;
+  private copy: Scratch | undefined;
   /** The copy, once the stream has ended. */
   whole: FileSource | undefined;
 
   constructor(
     private readonly stream: Chunks,
     readonly name: string,
+    /** Lets go of the stream, if it is ours. */
+    private readonly release?: () => void,
   ) {}
 
   async *chunks(): AsyncGenerator<Uint8Array> {
-    const { handle, room = 0 } = (await createCopy()) ?? {};
-    this.copy = handle;
-    let bytes = 0;
+    this.copy = await Scratch.create(LARGEST_COPY_BYTES);
     try {
       for await (const chunk of this.stream) {
         checkBytes(chunk);
-        bytes += chunk.length;
-        if (bytes > room) await this.close();
-        await this.copy?.writeFile(chunk).catch(() => this.close());
+        if (!(await this.copy?.append(chunk))) await this.dropCopy();
         // The stream may use its buffer again.
         yield Buffer.from(chunk);
       }
     } catch (cause) {
       throw fileError('cannot read', printable(this.name), cause);
     }
-    if (this.copy) this.whole = new FileSource(this.copy, this.name, bytes);
+    if (this.copy) this.whole = new FileSource(this.copy.handle, this.name, this.copy.bytes);
   }
 
-  async close(): Promise<void> {
+  close(): Promise<void> {
+    this.release?.();
+    return this.dropCopy();
+  }
+
+  private async dropCopy(): Promise<void> {
     const { copy } = this;
     this.copy = undefined;
-    await copy?.close();
+    await copy?.handle.close();
   }
 }
 
@@ -106,7 +92,10 @@ export async function openSource(path: string, name: string = path): Promise<Sou
   const handle = await onFile('cannot open', name, open(path, 'r'));
   const status = await handle.stat();
   if (status.isFile()) return new FileSource(handle, name, status.size);
-  if (!status.isDirectory()) return new StreamSource(handle.createReadStream(), name);
+  if (!status.isDirectory()) {
+    const stream = handle.createReadStream();
+    return new StreamSource(stream, name, () => stream.destroy());
+  }
   await handle.close();
   throw new MmcsdError('FILE_ERROR', `${printable(name)} is a folder; name an image file`);
 }

@@ -1,9 +1,9 @@
 // All that a job adds to its image. It is worked out in memory and flashed with the image, so the
 // read-back covers it.
-import type { Extent } from '../image/extent.js';
+import { dataExtent, type Extent } from '../image/extent.js';
 import { readLimited } from '../image/files.js';
 import type { Image } from '../image/image.js';
-import { MIB } from '../quantity.js';
+import { MIB, SECTOR_BYTES } from '../quantity.js';
 import { decodeText, printable } from '../text.js';
 import type { Disk } from './disk.js';
 import { writeFile } from './fat.js';
@@ -16,6 +16,8 @@ import { planEnvironment } from './uboot-env.js';
 export interface Personaliser {
   /** The least that a card must hold. */
   readonly neededBytes: number;
+  /** What a finished card starts with. */
+  readonly firstSector: Extent;
   patchesFor(values: Values): Promise<Extent[]>;
 }
 
@@ -63,6 +65,7 @@ export async function planPersonalising(
     steps.push(await planEnvironment(layout, job.at('ubootEnv'), names));
   return {
     neededBytes: layout.neededBytes,
+    firstSector: dataExtent(0, await layout.disk.read(0, SECTOR_BYTES)),
     async patchesFor(values): Promise<Extent[]> {
       let disk = layout.disk.copy();
       for (const step of steps) disk = await step(disk, values);

@@ -6,7 +6,8 @@ import type { Card } from '../card/card.js';
 import type { RecoveryStep } from '../card/events.js';
 import { checkKeys } from '../checks.js';
 import { probe } from '../diagnose/probe.js';
-import { hasCode, messageOf, MmcsdError, throwIfAborted } from '../errors.js';
+import { messageOf, MmcsdError, throwIfAborted } from '../errors.js';
+import { isEraseRefused } from '../image/card-io.js';
 import type { Extent } from '../image/extent.js';
 import { flashImage } from '../image/flash.js';
 import { WORK_KEYS, type WorkOptions } from '../image/options.js';
@@ -87,7 +88,7 @@ async function checkGenuine(
   }
   // Otherwise the image's holes would be left with the probe's noise. Nothing depends on this.
   await card.erase(0, card.info.sectors, { signal }).catch((error: unknown) => {
-    if (!hasCode(error, 'VERIFY_FAILED', 'CARD_ERROR', 'RESPONSE_TIMEOUT')) throw error;
+    if (!isEraseRefused(error)) throw error;
   });
 }
 

@@ -49,6 +49,9 @@ export interface StationResult {
   readonly error?: MmcsdError;
 }
 
+/** What is in a slot: a card, something that cannot be identified, or nothing. */
+type Found = Card | MmcsdError | undefined;
+
 interface Board {
   readonly index: number;
   readonly name: string;
@@ -66,6 +69,10 @@ const LOOK_MS = 50;
 function nameOf({ via, sim, slot }: OpenOptions, index: number): string {
   const file = sim && 'file' in sim && sim.file ? resolve(sim.file) : index + 1;
   return (via ?? (sim ? `sim ${file}` : 'local')) + (slot ? `, slot ${slot}` : '');
+}
+
+function isCardOf(record: CardRecord, card: Found): card is Card {
+  return !!card && !(card instanceof MmcsdError) && card.info.registers.cid === record.card?.cid;
 }
 
 /** Cancelled, as far as waiting goes, once no further card may be started. */
@@ -135,7 +142,7 @@ class Station implements Cancellation {
   private async serve(slot: Slot<NodeCard>, board: Board): Promise<void> {
     if (!this.options.watch) return this.take(await this.find(slot.soleCard()), board);
     let found = await this.find(slot.cards().then(([card]) => card));
-    let isDone = this.wasLeftIn(found, board);
+    let isDone = this.hasFailed(found, board) || (await this.hasPassed(found, board));
     for (;;) {
       if (isDone) this.emit({ board: board.index, type: 'occupied' });
       else if (found) await this.take(found, board);
@@ -144,31 +151,29 @@ class Station implements Cancellation {
       const emptiedMs = performance.now();
       this.emit({ board: board.index, type: 'waiting' });
       found = await this.find(slot.waitForCard({ signal: this }));
-      isDone =
-        performance.now() - emptiedMs < BOUNCE_MS && (await this.hasJustPassed(found, board));
+      isDone = performance.now() - emptiedMs < BOUNCE_MS && (await this.hasPassed(found, board));
     }
   }
 
-  /**
-   * A restart must not undo a PASS. Nor may a link that keeps failing spend values on one card with
-   * nobody there.
-   */
-  private wasLeftIn(card: Card | MmcsdError | undefined, board: Board): boolean {
-    const last = board.last?.record ?? this.job.ledger.lastOn(hostname(), board.name);
-    if (!card || card instanceof MmcsdError || card.info.registers.cid !== last?.card?.cid)
-      return false;
-    return (
-      board.last !== undefined || (last.result === 'PASS' && last.job.sha256 === this.job.sha256)
-    );
+  /** A link that keeps failing must not spend one value after another on the same card. */
+  private hasFailed(card: Found, { last }: Board): boolean {
+    return last?.record.result === 'FAIL' && isCardOf(last.record, card);
   }
 
-  /** Contacts can touch again as a card is pulled. A clone has its CID, but not its values. */
-  private async hasJustPassed(card: Card | MmcsdError, { last }: Board): Promise<boolean> {
-    if (card instanceof MmcsdError || last?.record.result !== 'PASS') return false;
-    if (card.info.registers.cid !== last.record.card?.cid) return false;
+  /**
+   * Neither a restart nor contacts that touch again as a card is pulled may undo a PASS. Clones
+   * share a CID, so the contents count too.
+   */
+  private async hasPassed(card: Found, { last, name }: Board): Promise<boolean> {
+    const { ledger, sha256, image, personaliser } = this.job;
+    const record = last?.record ?? ledger.lastOn(hostname(), name);
+    if (record?.result !== 'PASS' || !isCardOf(record, card)) return false;
+    if (record.job.sha256 !== sha256 || record.image.sha256 !== image.survey.summary.sha256)
+      return false;
+    const marks = [personaliser.firstSector, ...(last?.patches ?? [])];
     try {
-      for await (const [patch, held] of readRanges(card, last.patches ?? [], this))
-        if (held instanceof Uint8Array && digestOf(held) !== patch.digest) return false;
+      for await (const [mark, held] of readRanges(card, marks, this))
+        if (held instanceof Uint8Array && digestOf(held) !== mark.digest) return false;
     } catch {
       // It is on its way out.
     }

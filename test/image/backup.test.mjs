@@ -38,6 +38,7 @@ test('unreadable sectors are listed, in the result and in the bmap', async (t) =
   const faults = [
     { sectors: [50, 52], effect: 'ecc-failed' },
     { sectors: [8191, 8191], direction: 'read', effect: 'data-crc' },
+    { sectors: [8191, 8191], direction: 'read', effect: 'no-response' },
     { sectors: [60, 60], direction: 'read', effect: 'data-crc', times: 4 },
   ];
   const { card, path } = await usedCard(t, { old: CONTENTS, faults });

@@ -80,6 +80,18 @@ for (const fault of [
   });
 }
 
+test('data beyond what is held back is written as it comes, and repaired too', async (t) => {
+  const image = bootable(35 * MIB);
+  const faults = [20, 34].map((mib) => ({
+    sectors: [mib * 2048, mib * 2048],
+    effect: 'drop-write',
+    times: 1,
+  }));
+  const { card, put, holds } = await usedCard(t, { bytes: 36 * MIB, faults });
+  t.is((await flash(card, put('a.img', image))).rewrittenBytes, 2 * MIB);
+  t.true(holds(image));
+});
+
 test('a range that stays wrong is named, and the card has no partition table', async (t) => {
   const faults = [{ sectors: [3000, 3000], effect: 'drop-write' }];
   const { card, put, held } = await usedCard(t, { faults });

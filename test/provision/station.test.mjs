@@ -7,6 +7,9 @@ import { IMAGE, JOB, linesOf, serialOn, SMALL_CARD, workshop } from './line.mjs'
 
 const WORN = { faults: [{ effect: 'drop-write' }] };
 
+/** A link that dies half-way through a card. */
+const cutShort = (via) => `${via} | { dd bs=1 count=30000 status=none; kill $$; }`;
+
 /** One simulated board. `swap` takes out its card and puts in a clone of the given name. */
 function bench(t, shop) {
   const sim = new Simulator();
@@ -53,6 +56,37 @@ test('a card that passed is left alone if its contacts bounce, or the station re
     t.deepEqual(types.slice(-2), ['occupied', 'finished']);
   }
   t.deepEqual(['a', 'b', 'c'].map(serialOf), ['007', '008', '009']);
+});
+
+test('a blank clone of the last card to pass is not taken for it', async (t) => {
+  const shop = workshop(t, { values: undefined, ubootEnv: undefined });
+  const { sim, swap } = bench(t, shop);
+  const tray = ['a', 'b', 'c'];
+  const onEvent = ({ type }) =>
+    type === 'finished' ? swap(tray.shift() ?? 'd') : t.not(type, 'occupied');
+  swap(tray.shift());
+  for (const count of [2, 1])
+    t.is(
+      (await runStation(shop.job, { boards: [{ sim }], watch: true, count, onEvent })).passed,
+      count,
+    );
+});
+
+test('a board whose link is cut comes back, and spends no more values on its card', async (t) => {
+  const shop = workshop(t, {}, { 'good.json': JSON.stringify(SMALL_CARD) });
+  const serve = serveCommand('--sim', shop.path('a'), '--sim-card', shop.path('good.json'));
+  const controller = new AbortController();
+  const types = [];
+  const onEvent = ({ type }) => types.push(type) && type === 'occupied' && controller.abort();
+  const boards = [{ via: cutShort(serve) }];
+  const result = await runStation(shop.job, {
+    boards,
+    watch: true,
+    signal: controller.signal,
+    onEvent,
+  });
+  t.like(result, { failed: 1, error: { code: 'LINK_FAILED' } });
+  t.deepEqual(types.slice(-3), ['finished', 'offline', 'occupied']);
 });
 
 test('when the values run out or the image changes, the station stops', async (t) => {
@@ -126,7 +160,7 @@ test("boards work side by side, and one's failure stops no other", async (t) => 
   const shop = workshop(t, {}, files);
   const board = (name, card) =>
     serveCommand('--sim', shop.path(name), '--sim-card', shop.path(card));
-  const cut = `${board('cut', 'good.json')} | { dd bs=1 count=30000 status=none; kill $$; }`;
+  const cut = cutShort(board('cut', 'good.json'));
   const vias = [
     'false',
     board('a', 'good.json'),

@@ -1,0 +1,43 @@
+import { MIB } from '../quantity.js';
+import type { Extent } from './extent.js';
+import { Scratch } from './scratch.js';
+import { FileSource } from './source.js';
+
+const MOST_BYTES = 32 * MIB;
+const IN_MEMORY_BYTES = 4 * MIB;
+
+/**
+ * An image's lowest data, which is written last and from the top down. A fake's cache then holds
+ * only sectors that are real, and cannot answer for those that are not.
+ */
+export class Ballast {
+  /** One that is not in memory has its place in the scratch file. */
+  private readonly kept: { readonly extent: Extent; readonly at?: number }[] = [];
+  private bytes: number = 0;
+  private scratch: Promise<Scratch | undefined> | undefined;
+
+  /** Resolves to false for zeros, and once there is enough. */
+  async keep(extent: Extent): Promise<boolean> {
+    if (!extent.bytes || this.bytes >= MOST_BYTES) return false;
+    this.bytes += extent.length;
+    if (this.bytes > IN_MEMORY_BYTES) this.scratch ??= Scratch.create(Infinity);
+    const scratch = await this.scratch;
+    const at = scratch?.bytes;
+    const isOnDisk = await scratch?.append(extent.bytes);
+    this.kept.push(isOnDisk ? { extent: { ...extent, bytes: undefined }, at } : { extent });
+    return true;
+  }
+
+  async *descending(): AsyncGenerator<Extent> {
+    const scratch = await this.scratch;
+    const file = scratch && new FileSource(scratch.handle, 'a temporary file', scratch.bytes);
+    for (const { extent, at } of this.kept.toReversed())
+      yield file && at !== undefined
+        ? { ...extent, bytes: await file.read(at, extent.length) }
+        : extent;
+  }
+
+  async close(): Promise<void> {
+    await (await this.scratch)?.handle.close();
+  }
+}
