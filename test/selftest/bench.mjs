@@ -5,7 +5,7 @@ import { runProgram } from '../../dist/cli/program.js';
 import { Simulator } from '../../dist/index.js';
 import { pattern, same, scratch } from '../helpers/scratch.mjs';
 
-const NODE = nodeEnvironment();
+let node;
 export const CARD_SECTORS = 8192;
 
 /** A card full of noise, but for its table and the sectors from 1 up to `blankUntil`. */
@@ -42,7 +42,7 @@ export function bench(t, image = partitioned()) {
       return { port: tamper(port), board };
     };
     const environment = {
-      ...NODE,
+      ...(node ??= nodeEnvironment()),
       ask,
       signal: controller.signal,
       openMachine: () => ({ connect }),

@@ -13,7 +13,7 @@ async function expectReading(t, isOn, { board, card, unknown = [] } = {}) {
   const told = READING_SWITCHES.map((name) => [name, seen[name]]);
   const expected = { ...reading, ...Object.fromEntries(unknown.map((name) => [name, undefined])) };
   t.deepEqual(Object.fromEntries(told), expected);
-  t.is(seen.stickyDxrdy, reading.stickyReady);
+  t.like(seen, { stickyDxrdy: reading.stickyReady, trndneFirst: true, extraEvent: false });
   t.deepEqual(statuses(report), Array(4).fill('passed passed'));
   t.like({ status, ...report }, { status: 0, ok: true, complete: true });
   t.like(stats, { edmaArmed: false, transferring: false, busy: false, cards: ['tran'] });

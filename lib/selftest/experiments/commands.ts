@@ -118,8 +118,8 @@ export const COMMAND_EXPERIMENTS: readonly Experiment<unknown>[] = [
     relied: true,
     isFast: true,
     async run(lab): Promise<Observation> {
-      // More than 16 bits of clocks, so that both registers count.
-      const wantedUs = lab.controller.clocksUs(0x18000);
+      // Long enough that the interpreter's delays cannot pass for the bits in MMCTOR.
+      const wantedUs = lab.controller.clocksUs(0x108000);
       const startUs = lab.port.now();
       startVainRead(lab, wantedUs);
       if (!(await lab.sees(R.TOUTRD, 2 * wantedUs + QUIET_US)))
@@ -162,7 +162,7 @@ export const COMMAND_EXPERIMENTS: readonly Experiment<unknown>[] = [
   },
   {
     id: 'drspNoAnswer',
-    claim: 'MMCDRSP then holds 0x9f, which tells a time-out from a refusal',
+    claim: 'After a block that no card answers, MMCDRSP holds 0x9f',
     relied: false,
     async run(lab): Promise<Observation> {
       await writeToNobody(lab);

@@ -7,9 +7,12 @@ import { SECTOR_BYTES } from '../../quantity.js';
 import { hex } from '../../text.js';
 import type { Experiment } from '../experiment.js';
 import { blocks, type Lab, type LabEdma } from '../lab.js';
-import { EDMA } from '../registers.js';
+import { EDMA, ESR } from '../registers.js';
 import type { Observation } from '../report.js';
 import { compare, type Known } from './fifo.js';
+
+/** EDMA needs about this long for a FIFO-load, so a slower look cannot catch it at work. */
+const QUICK_LOOK_US = 2;
 
 function withEdma(
   run: (lab: Lab, edma: LabEdma, known: Known) => Promise<Observation>,
@@ -37,6 +40,15 @@ async function readByEdma(lab: Lab, { rx, buffer }: LabEdma): Promise<boolean> {
     return true;
   });
   return hadCompleted;
+}
+
+/** Linux's error handler clears EMR. An event on a used-up set moves nothing, and surely sets it. */
+async function keepsMissedEvents(lab: Lab, edma: LabEdma): Promise<boolean> {
+  await readByEdma(lab, edma);
+  if (!edma.rx.hasCompleted(LONGEST_SPIN_US) || edma.rx.eventsLeft() !== 0) return false;
+  edma.registers.write(ESR, (1 << lab.slot.rxChannel) >>> 0);
+  await lab.port.sleep(2000);
+  return isSet(lab, edma, 'EMR');
 }
 
 export const EDMA_EXPERIMENTS: readonly Experiment<Known>[] = [
@@ -68,7 +80,12 @@ export const EDMA_EXPERIMENTS: readonly Experiment<Known>[] = [
         if (!(await readByEdma(lab, edma))) late++;
         if (!edma.rx.hasCompleted(LONGEST_SPIN_US)) return { seen: 'EDMA did not finish at all' };
       }
-      return { answer: late > 0, seen: `it was in ${late} of 8 reads` };
+      const seen = `it was in ${late} of 8 reads`;
+      const startUs = lab.port.now();
+      edma.rx.hasCompleted(0);
+      const lookUs = Math.ceil(lab.port.now() - startUs);
+      if (late > 0 || lookUs <= QUICK_LOOK_US) return { answer: late > 0, seen };
+      return { seen: `${seen}, but a look takes this CPU ${lookUs} µs` };
     }),
   },
   {
@@ -104,7 +121,10 @@ export const EDMA_EXPERIMENTS: readonly Experiment<Known>[] = [
       const answer = isSet(lab, edma, 'EMR');
       if (answer) return { answer, seen: 'a read by the CPU set EMR' };
       if (!isSet(lab, edma, 'ER')) return { seen: 'a read by the CPU latched no event' };
-      return { answer, seen: 'a read by the CPU set only ER, unless the kernel cleared EMR' };
+      await lab.event('DATDNE');
+      if (await keepsMissedEvents(lab, edma))
+        return { answer, seen: 'a read by the CPU set only ER' };
+      return { seen: 'EMR does not stay set here: the kernel may be clearing it' };
     }),
   },
 ];
