@@ -8,6 +8,11 @@ function show(value: unknown): string {
     : String(value);
 }
 
+/** A whole number from 0 to 2^32 - 1. On QuickJS, far cheaper than `Number.isInteger`. */
+export function isWord(value: unknown): boolean {
+  return typeof value === 'number' && value >>> 0 === value;
+}
+
 export function checkWhole(value: unknown, name: string, least: number = 0): void {
   if (Number.isSafeInteger(value) && (value as number) >= least) return;
   throw new MmcsdError(

@@ -1,5 +1,5 @@
 // What is checked at the door, before anything is queued.
-import { checkChoice, checkWhole } from '../checks.js';
+import { checkChoice, checkWhole, isWord } from '../checks.js';
 import { MmcsdError } from '../errors.js';
 import { type Framing, FRAMINGS } from '../host/host.js';
 import { formatBytes, SECTOR_BYTES } from '../quantity.js';
@@ -13,6 +13,9 @@ export function checkRange(
   sector: number,
   count: number,
 ): void {
+  // The usual case comes first.
+  const isPlain = partition === 'user' && isWord(sector) && isWord(count);
+  if (isPlain && sector + count <= session.sectors) return;
   checkWhole(sector, 'the sector');
   checkWhole(count, 'the count');
   checkChoice(partition, 'the partition', PARTITIONS);

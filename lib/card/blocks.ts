@@ -24,16 +24,8 @@ export interface Run {
   readonly framing: Framing;
 }
 
-/** On a slow bus, requests shrink to about this, so that progress and cancelling stay prompt. */
-const LONGEST_REQUEST_S = 0.25;
 const PAST_THE_END: Match = { mask: ERRORS & ~OUT_OF_RANGE, value: 0 };
-
-export function requestBytes({ bus, actual }: Session): number {
-  const sectors = Math.ceil(
-    (LONGEST_REQUEST_S * actual.clockHz * actual.width) / (8 * SECTOR_BYTES),
-  );
-  return Math.min(sectors * SECTOR_BYTES, bus.host.info.maxBytes);
-}
+const STOP_READ = stopTransmission(false, NO_ERRORS);
 
 export function part(run: Run, offset: number, length: number): Run {
   const bytes = run.bytes.subarray(offset, offset + length);
@@ -57,10 +49,9 @@ export function blockCommands({ session, partition }: Operation, run: Run): Comm
   // A card works ahead, so at its last sector it may complain of one that nobody asked for.
   const slack = framing === 'counted' ? 0 : 1;
   const isAtEnd = sector + bytes.length / SECTOR_BYTES + slack >= session.sectorsIn(partition);
+  if (!toCard && !isAtEnd) return [move, STOP_READ];
   const stop = stopTransmission(toCard, isAtEnd ? PAST_THE_END : NO_ERRORS);
-  return toCard || isAtEnd
-    ? [move, stop, awaitTran(rca, isAtEnd ? OUT_OF_RANGE : 0)]
-    : [move, stop];
+  return [move, stop, awaitTran(rca, isAtEnd ? OUT_OF_RANGE : 0)];
 }
 
 /** Why the card would refuse to be read, or to be changed. */

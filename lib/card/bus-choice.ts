@@ -3,7 +3,7 @@
 import type { MmcsdError } from '../errors.js';
 import type { BusSettings } from '../host/host.js';
 import { MIB, SECTOR_BYTES } from '../quantity.js';
-import { blockCommands, type Operation, requestBytes, type Run } from './blocks.js';
+import { blockCommands, type Operation, type Run } from './blocks.js';
 import { isBusFault, isTransient } from './explain.js';
 import { resync } from './resync.js';
 import { describeBus, reportLowering, rungsBelow } from './rungs.js';
@@ -34,7 +34,7 @@ function farRead({ session, partition }: Operation, incident: Incident): Run {
   const sectors = session.sectorsIn(partition);
   const count = Math.min(
     incident.count,
-    requestBytes(session) / SECTOR_BYTES,
+    session.requestBytes / SECTOR_BYTES,
     Math.ceil(sectors / 4),
   );
   const sector = Math.min((incident.sector + Math.floor(sectors / 2)) % sectors, sectors - count);

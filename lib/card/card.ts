@@ -3,7 +3,6 @@ import { type Cancellation, MmcsdError } from '../errors.js';
 import type { BusSettings, Framing } from '../host/host.js';
 import { formatBytes, MIB, SECTOR_BYTES } from '../quantity.js';
 import { checkFraming, checkRange } from './arguments.js';
-import type { Operation } from './blocks.js';
 import { Erasure } from './erase.js';
 import type { CardEvents, RecoveryStep } from './events.js';
 import type { Partition } from './geometry.js';
@@ -46,7 +45,9 @@ export interface CardParts {
 
 const OPERATION_KEYS = ['signal', 'onProgress', 'partition', 'limits'];
 const TRANSFER_KEYS = [...OPERATION_KEYS, 'framing'];
-const LARGEST_READ_BYTES = 1024 * MIB;
+const LARGEST_READ_SECTORS = (1024 * MIB) / SECTOR_BYTES;
+const NO_OPTIONS = {};
+const NO_BYTES = new Uint8Array();
 
 /**
  * An identified card. Calls may be made without waiting: they take effect in order. Sectors have
@@ -96,17 +97,20 @@ export class Card {
   }
 
   /** Reads up to 1 GiB. Every byte has passed its CRC. */
-  async read(sector: number, count: number, options: TransferOptions = {}): Promise<Uint8Array> {
-    const operation = this.#check(sector, count, options, TRANSFER_KEYS);
-    if (count * SECTOR_BYTES > LARGEST_READ_BYTES) {
-      throw new MmcsdError(
-        'BAD_ARGUMENT',
-        `${formatBytes(count * SECTOR_BYTES)} is too much for one read; use readChunks`,
+  read(sector: number, count: number, options: TransferOptions = NO_OPTIONS): Promise<Uint8Array> {
+    // Not async, since that would add a tenth to the interpreter's work for a small read.
+    try {
+      this.#check(sector, count, options, TRANSFER_KEYS);
+      if (count > LARGEST_READ_SECTORS) {
+        const message = `${formatBytes(count * SECTOR_BYTES)} is too much for one read; use readChunks`;
+        throw new MmcsdError('BAD_ARGUMENT', message);
+      }
+      return this.#parts.scheduler.move(
+        this.#plan(false, sector, new Uint8Array(count * SECTOR_BYTES), options),
       );
+    } catch (error) {
+      return Promise.reject(error);
     }
-    const bytes = new Uint8Array(count * SECTOR_BYTES);
-    await this.#move(operation, false, sector, bytes, options);
-    return bytes;
   }
 
   /**
@@ -119,14 +123,15 @@ export class Card {
       const message = `${bytes.length} bytes are not whole sectors of 512; pad them, or use writeFrom, which keeps the rest of the last sector`;
       throw new MmcsdError('BAD_ARGUMENT', message);
     }
-    const operation = this.#check(sector, bytes.length / SECTOR_BYTES, options, TRANSFER_KEYS);
-    await this.#move(operation, true, sector, bytes, options);
+    this.#check(sector, bytes.length / SECTOR_BYTES, options, TRANSFER_KEYS);
+    await this.#parts.scheduler.move(this.#plan(true, sector, bytes, options));
   }
 
   /** Erases these sectors and no others. Resolves to the byte that they now hold: 0 or 0xff. */
   async erase(sector: number, count: number, options: OperationOptions = {}): Promise<number> {
+    this.#check(sector, count, options, OPERATION_KEYS);
     const erasure = new Erasure(
-      this.#check(sector, count, options, OPERATION_KEYS),
+      this.#plan(true, sector, NO_BYTES, options),
       sector,
       count,
       options.onProgress,
@@ -140,10 +145,8 @@ export class Card {
     count: number,
     options: TransferOptions = {},
   ): AsyncGenerator<Uint8Array, void> {
-    return readSequence(
-      this.#sequence(this.#check(sector, count, options, TRANSFER_KEYS), sector, options),
-      count,
-    );
+    this.#check(sector, count, options, TRANSFER_KEYS);
+    return readSequence(this.#sequence(sector, options), count);
   }
 
   /**
@@ -158,11 +161,11 @@ export class Card {
     const { totalBytes } = options;
     checkWhole(totalBytes ?? 0, 'totalBytes');
     const count = Math.ceil((totalBytes ?? 0) / SECTOR_BYTES);
-    const operation = this.#check(sector, count, options, [...TRANSFER_KEYS, 'totalBytes']);
+    this.#check(sector, count, options, [...TRANSFER_KEYS, 'totalBytes']);
     const chunks = source instanceof Uint8Array ? [source] : source;
     if (!(Symbol.asyncIterator in Object(chunks) || Symbol.iterator in Object(chunks)))
       checkBytes(chunks);
-    return writeSequence(this.#sequence(operation, sector, options), chunks, totalBytes);
+    return writeSequence(this.#sequence(sector, options), chunks, totalBytes);
   }
 
   /** Sets the clock and width, as far as `info.maxClockHz` and `info.maxWidth` allow, untested. */
@@ -238,53 +241,41 @@ export class Card {
     if (this.#closing) throw new MmcsdError('CLOSED', 'the card is closed; open it again');
   }
 
-  #check(
-    sector: number,
-    count: number,
-    options: OperationOptions,
-    keys: readonly string[],
-  ): Operation {
-    const { session } = this.#parts;
+  #check(sector: number, count: number, options: OperationOptions, keys: readonly string[]): void {
     this.#checkOpen();
-    checkKeys(options, 'the options', keys);
-    const { partition = 'user', signal } = options;
-    checkRange(session, partition, sector, count);
-    return { session, partition, signal, limits: withLimits(session.bus.limits, options.limits) };
+    if (options !== NO_OPTIONS) checkKeys(options, 'the options', keys);
+    checkRange(this.#parts.session, options.partition ?? 'user', sector, count);
   }
 
-  #move(
-    { session, partition, limits, signal }: Operation,
-    toCard: boolean,
-    sector: number,
-    bytes: Uint8Array,
-    { framing = 'counted', onProgress, onFailure }: TransferOptions & Pick<Move, 'onFailure'>,
-  ): Promise<void> {
+  #plan(toCard: boolean, sector: number, bytes: Uint8Array, options: TransferOptions): Move {
+    const { session } = this.#parts;
+    const { partition = 'user', framing = 'counted', signal, onProgress } = options;
+    const limits = withLimits(session.bus.limits, options.limits);
     checkFraming(session, framing, toCard);
-    const run = { toCard, sector, bytes, framing };
-    return this.#parts.scheduler.move({
+    return {
       session,
       partition,
       limits,
       signal,
-      run,
+      toCard,
+      sector,
+      bytes,
+      framing,
       onProgress,
-      onFailure,
-    });
+      done: 0,
+      issued: 0,
+    };
   }
 
   #sequence(
-    operation: Operation,
     first: number,
-    { framing, signal, onProgress }: TransferOptions,
+    { partition, limits, framing, signal, onProgress }: TransferOptions,
   ): Sequence {
-    const { session, partition } = operation;
+    const { scheduler, session } = this.#parts;
     const move: Sequence['move'] = (toCard, sector, bytes, stop, onFailure) => {
-      this.#checkOpen();
-      checkRange(session, partition, sector, bytes.length / SECTOR_BYTES);
-      return this.#move({ ...operation, signal: stop }, toCard, sector, bytes, {
-        framing,
-        onFailure,
-      });
+      const options = { partition, limits, framing, signal: stop };
+      this.#check(sector, bytes.length / SECTOR_BYTES, options, TRANSFER_KEYS);
+      return scheduler.move({ ...this.#plan(toCard, sector, bytes, options), onFailure });
     };
     return { sector: first, pieceBytes: session.bus.host.info.maxBytes, signal, onProgress, move };
   }

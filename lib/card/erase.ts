@@ -1,6 +1,6 @@
 import { MmcsdError, throwIfAborted } from '../errors.js';
 import { KIB, MIB, SECTOR_BYTES } from '../quantity.js';
-import { checkAccess, type Operation, requestBytes } from './blocks.js';
+import { checkAccess, type Operation } from './blocks.js';
 import { awaitTran, erase } from './commands.js';
 import { withOutcome } from './outcome.js';
 import { moveWithRecovery, sendWithRecovery } from './recovery.js';
@@ -140,7 +140,7 @@ export class Erasure {
 
   private async overwrite(from: number, to: number): Promise<void> {
     const { operation } = this;
-    const most = Math.min(requestBytes(operation.session) / SECTOR_BYTES, to - from);
+    const most = Math.min(operation.session.requestBytes / SECTOR_BYTES, to - from);
     const filler = new Uint8Array(most * SECTOR_BYTES).fill(this.fill());
     for (let sector = from; sector < to; sector += most) {
       throwIfAborted(operation.signal);

@@ -2,16 +2,9 @@
 // neighbouring transfers overlap, so that the host always has the next request.
 import { MmcsdError, throwIfAborted } from '../errors.js';
 import type { BusRequest, Reply } from '../host/host.js';
+import { Line } from '../line.js';
 import { SECTOR_BYTES } from '../quantity.js';
-import {
-  blockCommands,
-  checkAccess,
-  type Operation,
-  part,
-  refusal,
-  requestBytes,
-  type Run,
-} from './blocks.js';
+import { blockCommands, checkAccess, type Operation, part, refusal, type Run } from './blocks.js';
 import type { Bus } from './bus.js';
 import { explain, hasFailed } from './explain.js';
 import { withOutcome } from './outcome.js';
@@ -24,27 +17,22 @@ export interface Progress {
   readonly totalBytes?: number;
 }
 
-export interface Move extends Operation {
-  readonly run: Run;
-  readonly onProgress?: (progress: Progress) => void;
-  /** Called before anything queued later starts, so that a stream can cancel its other parts. */
-  readonly onFailure?: () => void;
-}
-
-interface Job {
-  readonly move: Move;
-  /** Bytes that are done, that were given to the host, and that may have reached the card. */
+/** One call's run of sectors, and how far it has come. */
+export interface Move extends Operation, Run {
+  readonly onProgress: ((progress: Progress) => void) | undefined;
+  /** Bytes that are done, and that were given to the host. Both start at 0. */
   done: number;
   issued: number;
-  touched: number;
+  /** Bytes that may have reached the card, once something has failed. */
+  touched?: number;
   /** What its progress callback threw. */
   thrown?: { readonly error: unknown };
-  resolve(): void;
-  reject(error: unknown): void;
+  /** Called before anything queued later starts, so that a stream can cancel its other parts. */
+  onFailure?: () => void;
 }
 
 interface Flight {
-  readonly job: Job;
+  readonly move: Move;
   readonly run: Run;
   readonly request: BusRequest;
   readonly reply: Promise<Reply>;
@@ -59,10 +47,10 @@ function ignore(): void {
 }
 
 export class Scheduler {
-  private readonly queue: (Job | (() => Promise<void>))[] = [];
+  /** Each call's move, if that is what it is. */
+  private readonly line: Line<Move | undefined> = new Line();
   private flights: Flight[] = [];
   private bytesInFlight: number = 0;
-  private isRunning: boolean = false;
   private isFlowing: boolean = false;
   private isClosed: boolean = false;
 
@@ -72,16 +60,49 @@ export class Scheduler {
   ) {}
 
   /** Runs `work` with the bus to itself. */
-  exclusive<T>(work: () => Promise<T>): Promise<T> {
-    return new Promise((resolve, reject) => {
-      this.enqueue(() => Promise.resolve().then(work).then(resolve, reject));
-    });
+  async exclusive<T>(work: () => Promise<T>): Promise<T> {
+    await this.join(undefined);
+    try {
+      return await work();
+    } finally {
+      this.leave();
+    }
   }
 
-  move(move: Move): Promise<void> {
-    return new Promise((resolve, reject) => {
-      this.enqueue({ move, done: 0, issued: 0, touched: 0, resolve, reject });
-    });
+  /** Resolves to the move's bytes. */
+  async move(move: Move): Promise<Uint8Array> {
+    const { session, partition, bytes } = move;
+    const turn = this.join(move);
+    if (this.isFlowing) this.fill();
+    if (turn) await turn;
+    try {
+      while (move.done < bytes.length) {
+        if (this.flights.length === 0) {
+          if (move.thrown) throw move.thrown.error;
+          throwIfAborted(move.signal);
+          if (!session.isPrepared(partition)) await session.prepare(partition);
+          checkAccess(session, move.toCard);
+        }
+        this.fill();
+        const flight = this.flights[0];
+        if (!flight) continue;
+        this.isFlowing = true;
+        const reply = await flight.reply;
+        this.isFlowing = false;
+        if (hasFailed(reply)) await this.rescue(flight, reply);
+        else this.land(flight);
+        this.advance(move, flight.run.bytes.length);
+      }
+      if (move.thrown) throw move.thrown.error;
+      return bytes;
+    } catch (error) {
+      this.isFlowing = false;
+      await this.ground();
+      move.onFailure?.();
+      throw move.toCard ? explainOutcome(move, error) : error;
+    } finally {
+      this.leave();
+    }
   }
 
   /** Closes the host after what is queued. */
@@ -91,96 +112,52 @@ export class Scheduler {
     return closing;
   }
 
-  private enqueue(entry: Job | (() => Promise<void>)): void {
+  private join(move: Move | undefined): Promise<void> | undefined {
     if (this.isClosed) throw new MmcsdError('CLOSED', 'the slot is closed; open it again');
-    this.queue.push(entry);
-    if (this.isFlowing) this.fill();
-    else if (!this.isRunning) void this.drain();
+    return this.line.join(move);
   }
 
-  private async drain(): Promise<void> {
-    this.isRunning = true;
-    for (let head; (head = this.queue[0]); this.queue.shift()) {
-      if (typeof head === 'function') await head();
-      else await this.finish(head);
-    }
-    this.isRunning = false;
-    if (!this.isClosed) this.onIdle?.();
+  private leave(): void {
+    this.line.leave();
+    if (this.onIdle && this.line.members.length === 0 && !this.isClosed) this.onIdle();
   }
 
-  private async finish(job: Job): Promise<void> {
-    const { session, partition, signal, run, onFailure } = job.move;
-    try {
-      while (job.done < run.bytes.length) {
-        if (this.flights.length === 0) {
-          if (job.thrown) throw job.thrown.error;
-          throwIfAborted(signal);
-          if (!session.isPrepared(partition)) await session.prepare(partition);
-          checkAccess(session, run.toCard);
-        }
-        this.fill();
-        const [flight] = this.flights;
-        if (!flight) continue;
-        this.isFlowing = true;
-        const reply = await flight.reply;
-        this.isFlowing = false;
-        if (hasFailed(reply)) await this.rescue(flight, reply);
-        else this.land(flight);
-        this.advance(job, flight.run.bytes.length);
-      }
-      if (job.thrown) throw job.thrown.error;
-      job.resolve();
-    } catch (error) {
-      this.isFlowing = false;
-      await this.ground();
-      onFailure?.();
-      const at = (bytes: number): number => run.sector + bytes / SECTOR_BYTES;
-      job.reject(
-        run.toCard ? withOutcome(error, run.sector, at(job.done), at(job.touched)) : error,
-      );
-    }
-  }
-
-  private land({ job, run }: Flight): void {
+  private land({ move, run }: Flight): void {
     this.flights.shift();
     this.bytesInFlight -= run.bytes.length;
-    if (run.toCard) job.move.session.slowWritesFrom = undefined;
+    if (run.toCard) move.session.slowWritesFrom = undefined;
   }
 
-  private advance(job: Job, bytes: number): void {
-    job.done += bytes;
-    job.issued = Math.max(job.issued, job.done);
+  private advance(move: Move, bytes: number): void {
+    move.done += bytes;
+    if (move.issued < move.done) move.issued = move.done;
     try {
-      job.move.onProgress?.({ doneBytes: job.done, totalBytes: job.move.run.bytes.length });
+      move.onProgress?.({ doneBytes: move.done, totalBytes: move.bytes.length });
     } catch (error) {
-      job.thrown ??= { error };
+      move.thrown ??= { error };
     }
   }
 
-  /** Gives the host what it has room for, up to the first job that cannot start as things stand. */
+  /** Gives the host what it has room for, up to the first call that cannot start as things stand. */
   private fill(): void {
-    for (const job of this.queue) {
-      if (typeof job === 'function') return;
-      const { move } = job;
-      const { session, run } = move;
-      if (job.issued === run.bytes.length) continue;
-      if (job.thrown || move.signal?.aborted) return;
-      if (!session.isPrepared(move.partition) || refusal(session, run.toCard)) return;
-      const most = requestBytes(session);
-      while (job.issued < run.bytes.length) {
-        if (this.flights.length >= MOST_FLIGHTS || this.bytesInFlight >= REQUESTS_AHEAD * most)
-          return;
-        const next = part(run, job.issued, most);
-        const request = this.bus.request(
-          blockCommands(move, next),
-          move.limits,
-          this.flights.length > 0,
-        );
-        const reply = this.bus.submit(request);
+    const { bus, flights } = this;
+    const { members } = this.line;
+    for (let at = 0, move; (move = members[at]); at++) {
+      const { session } = move;
+      const { length } = move.bytes;
+      if (move.issued === length) continue;
+      if (move.thrown || move.signal?.aborted) return;
+      if (!session.isPrepared(move.partition) || refusal(session, move.toCard)) return;
+      const most = session.requestBytes;
+      while (move.issued < length) {
+        if (flights.length >= MOST_FLIGHTS || this.bytesInFlight >= REQUESTS_AHEAD * most) return;
+        const run = length <= most && move.issued === 0 ? move : part(move, move.issued, most);
+        const request = bus.request(blockCommands(move, run), move.limits, flights.length > 0);
+        const reply = bus.submit(request);
         if (request.chained) reply.catch(ignore);
-        this.flights.push({ job, run: next, request, reply });
-        this.bytesInFlight += next.bytes.length;
-        job.issued += next.bytes.length;
+        flights.push({ move, run, request, reply });
+        this.bytesInFlight += run.bytes.length;
+        move.issued += run.bytes.length;
       }
     }
   }
@@ -190,22 +167,26 @@ export class Scheduler {
     const { flights } = this;
     this.flights = [];
     this.bytesInFlight = 0;
-    for (const { job, run, reply } of flights) {
+    for (const { move, run, reply } of flights) {
       const seen = await reply.catch(ignore);
-      const end = (run.sector - job.move.run.sector) * SECTOR_BYTES + run.bytes.length;
-      if (seen?.fault?.code !== 'SKIPPED') job.touched = Math.max(job.touched, end);
-      job.issued = job.done;
+      const end = (run.sector - move.sector) * SECTOR_BYTES + run.bytes.length;
+      if (seen?.fault?.code !== 'SKIPPED') move.touched = Math.max(move.touched ?? 0, end);
+      move.issued = move.done;
     }
   }
 
-  private async rescue({ job, run, request }: Flight, reply: Required<Reply>): Promise<void> {
+  private async rescue({ move, run, request }: Flight, reply: Required<Reply>): Promise<void> {
     await this.ground();
-    const recovery = new Recovery(job.move, explain(request, reply, run.sector));
+    const recovery = new Recovery(move, explain(request, reply, run.sector));
     try {
       await recovery.rescueRun(run);
     } catch (error) {
-      job.done += recovery.done * SECTOR_BYTES;
+      move.done += recovery.done * SECTOR_BYTES;
       throw error;
     }
   }
+}
+
+function explainOutcome({ sector, done, touched = 0 }: Move, error: unknown): unknown {
+  return withOutcome(error, sector, sector + done / SECTOR_BYTES, sector + touched / SECTOR_BYTES);
 }

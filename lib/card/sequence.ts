@@ -20,7 +20,7 @@ export interface Sequence {
     bytes: Uint8Array,
     signal: Cancellation,
     onFailure: () => void,
-  ): Promise<void>;
+  ): Promise<unknown>;
 }
 
 interface Piece {

@@ -14,6 +14,8 @@ import { insist } from './resync.js';
 import { reportLowering, rungsBelow } from './rungs.js';
 import { type Abilities, readExtCsd, setUp, writeExtCsd } from './set-up.js';
 
+/** On a slow bus, requests shrink to about this, so that progress and cancelling stay prompt. */
+const LONGEST_REQUEST_S = 0.25;
 const PARTITION_ACCESS = 7;
 const MMC_WIDTH_CODES = { 1: 0, 4: 1, 8: 2 };
 /** Several cards load the bus, and MMC allows them only this. */
@@ -44,6 +46,8 @@ export class Session {
   /** What `prepare` is to put the bus to, as far as `top` allows, and what the divider last gave. */
   wanted: BusSettings;
   actual: BusSettings;
+  /** The most data in one request, at that speed. */
+  requestBytes: number = SECTOR_BYTES;
   /** Why `wanted` is below `top`, if errors made it so. */
   slowedBy: MmcsdError | undefined;
   /** The first of the latest writes, if each of them has needed a slower bus. */
@@ -210,6 +214,10 @@ export class Session {
       this.cardWidth = wanted.width;
     }
     this.actual = await bus.configure(wanted);
+    const sectors = Math.ceil(
+      (LONGEST_REQUEST_S * this.actual.clockHz * wanted.width) / 8 / SECTOR_BYTES,
+    );
+    this.requestBytes = Math.min(sectors * SECTOR_BYTES, bus.host.info.maxBytes);
     this.applied = asked;
   }
 

@@ -1,8 +1,10 @@
+import { isWord } from '../checks.js';
 import { MmcsdError } from '../errors.js';
 import {
   type BusRequest,
   type BusSettings,
   type Command,
+  type DataPhase,
   FRAMINGS,
   type HostInfo,
   isCounted,
@@ -18,13 +20,13 @@ function refuse(flaw: string): never {
 }
 
 function isWithin(value: number, least: number, most: number): boolean {
-  return Number.isInteger(value) && value >= least && value <= most;
+  return isWord(value) && value >= least && value <= most;
 }
 
 function checkCommand({ index, argument, response, data }: Command, maxBytes: number): void {
   if (!isWithin(index, 0, 63)) refuse('a command index must be 0 to 63');
   if (!isWithin(argument, 0, 0xffffffff)) refuse('an argument must be 32 bits, unsigned');
-  if (!RESPONSE_KINDS.includes(response))
+  if (response !== 'r1' && !RESPONSE_KINDS.includes(response))
     refuse(`a response must be one of ${RESPONSE_KINDS.join(', ')}`);
   if (!data) return;
   const { length } = data.bytes;
@@ -41,18 +43,23 @@ export function checkWait(us: number): void {
   if (!isWithin(us, 0, LONGEST_WAIT_US)) refuse('a wait must be whole microseconds, up to an hour');
 }
 
-/** Requests come from scripts and from the far end of a link, and their fields end up in registers. */
-export function checkRequest(request: BusRequest, { maxBytes }: HostInfo): void {
+/**
+ * Requests come from scripts and from the far end of a link, and their fields end up in registers.
+ * Returns the data phase, if there is one.
+ */
+export function checkRequest(request: BusRequest, { maxBytes }: HostInfo): DataPhase | undefined {
   const { commands } = request;
   if (!isWithin(commands.length, 1, MOST_COMMANDS))
     refuse(`a request has 1 to ${MOST_COMMANDS} commands`);
   checkWait(request.readTimeoutUs);
   checkWait(request.busyTimeoutUs);
-  let withData = 0;
-  for (const command of commands) {
+  let data: DataPhase | undefined;
+  for (let at = 0, command; (command = commands[at]); at++) {
     checkCommand(command, maxBytes);
-    if (command.data && ++withData > 1) refuse('only one command of a request can have data');
+    if (command.data && data) refuse('only one command of a request can have data');
+    data ??= command.data;
   }
+  return data;
 }
 
 export function checkBus({ clockHz, width }: BusSettings, { maxWidth }: HostInfo): void {

@@ -35,7 +35,8 @@ export class Controller {
   /** The bits of MMCCTL other than width and reset. */
   private modes: number = 0;
   private clock: number = -1;
-  private timeoutClocks: number = -1;
+  /** What the time-out registers hold, at the present clock. */
+  private readTimeoutUs: number = -1;
   private hasBlocks: boolean = true;
 
   constructor(
@@ -81,6 +82,7 @@ export class Controller {
       this.registers.write(R.MMCCLK, clock | R.CLKEN);
       this.port.delay(SETTLE_US);
       this.clock = clock;
+      this.readTimeoutUs = -1;
     }
     this.bus = { clockHz: Math.floor(this.functionClockHz / ((isDiv4 ? 4 : 2) * divider)), width };
     this.writeControl(0);
@@ -177,12 +179,12 @@ export class Controller {
 
   /** The counter lasts only 85 ms at 25 MHz; past its range it is off, and software keeps time. */
   private setReadTimeout(us: number): void {
+    if (us === this.readTimeoutUs) return;
     const wanted = Math.ceil((us * this.bus.clockHz) / 1e6);
     const clocks = wanted < 1 << this.soc.dataTimeoutBits ? wanted : 0;
-    if (clocks === this.timeoutClocks) return;
     this.registers.write(R.MMCTOR, R.TOR_MAX | ((clocks >>> 16) << 8));
     this.registers.write(R.MMCTOD, clocks & 0xffff);
-    this.timeoutClocks = clocks;
+    this.readTimeoutUs = us;
   }
 
   private setModes(mask: number, value: number): void {

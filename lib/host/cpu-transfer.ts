@@ -38,6 +38,7 @@ class Pump implements Mover {
     const { transfer } = this;
     const ready = transfer.data.toCard ? R.DXRDY : R.DRRDY;
     await transfer.pause(ready | R.DATDNE, this);
+    transfer.check();
     transfer.controller.events.seen &= ~ready;
   }
 

@@ -1,4 +1,5 @@
 import { MmcsdError } from '../errors.js';
+import { Line } from '../line.js';
 import type { Psc } from '../soc/psc.js';
 import { checkBus, checkRequest, checkWait } from './check-request.js';
 import type { Controller } from './controller.js';
@@ -7,7 +8,6 @@ import type { FifoFormat } from './fifo.js';
 import {
   type BusRequest,
   type BusSettings,
-  dataOf,
   type DataPhase,
   type Host,
   type HostInfo,
@@ -19,13 +19,7 @@ import { Sequencer } from './sequencer.js';
 /** How often the latched DAT3 edge is looked at. People are slow, so this needs no interrupt. */
 const EDGE_LOOK_US = 10_000;
 
-interface Task {
-  /** Its data, if EDMA is to move it. */
-  readonly dmaData?: DataPhase;
-  /** Does the work, and returns what hands over the result. */
-  run(): Promise<() => void>;
-  reject(error: unknown): void;
-}
+const SKIPPED = { code: 'SKIPPED', controllerStatus: 0 } as const;
 
 export interface Power {
   readonly psc: Psc;
@@ -37,13 +31,13 @@ export interface Power {
 /** The queue in front of the controller. It overlaps each EDMA transfer with its neighbours' copies. */
 export class DavinciHost implements Host {
   private readonly sequencer: Sequencer;
-  private readonly queue: Task[] = [];
-  /** Hands over the last result. For a read by EDMA, it waits until the bus is busy again. */
+  /** Each call's data, if EDMA is to move it. */
+  private readonly line: Line<DataPhase | undefined> = new Line();
+  /** Lets the last request go on to its copy and its caller. */
   private deliver: (() => void) | undefined;
-  private isRunning: boolean = false;
   private isDmaActive: boolean = false;
   private isPowered: boolean = true;
-  private lastFailed: boolean = false;
+  private wasGood: boolean = true;
   private closing: Promise<void> | undefined;
 
   constructor(
@@ -60,24 +54,31 @@ export class DavinciHost implements Host {
     return this.controller.port.now();
   }
 
-  execute(request: BusRequest): Promise<Reply> {
-    return new Promise((resolve, reject) => {
-      checkRequest(request, this.info);
-      const data = dataOf(request);
-      const dmaData = data && this.dma?.suits(data) ? data : undefined;
-      const run = async (): Promise<() => void> => {
-        const reply = await this.perform(request, dmaData);
-        return () => {
-          try {
-            if (dmaData) this.dma?.release(dmaData, !reply.fault);
-            resolve(reply);
-          } catch (error) {
-            reject(error);
-          }
-        };
-      };
-      this.enqueue({ dmaData, run, reject });
-    });
+  async execute(request: BusRequest): Promise<Reply> {
+    const { dma, line } = this;
+    const data = checkRequest(request, this.info);
+    const dmaData = data && dma?.suits(data) ? data : undefined;
+    const turn = this.join(dmaData);
+    let isGood = false;
+    try {
+      if (turn) await this.awaitTurn(turn);
+      if (request.chained && !this.wasGood)
+        return { startUs: this.now(), answers: [], fault: SKIPPED };
+      if (!this.isPowered) await this.powerUp();
+      const reply = await this.sequencer.run(request, this.overlap);
+      isGood = !reply.fault;
+      return reply;
+    } finally {
+      this.wasGood = isGood;
+      this.isDmaActive = false;
+      this.handOver();
+      line.leave();
+      if (dma && dmaData) {
+        if (line.members[0]) await this.nextOnTheBus();
+        dma.release(dmaData, isGood);
+        this.stageNext();
+      }
+    }
   }
 
   configure(bus: BusSettings): Promise<BusSettings> {
@@ -128,72 +129,48 @@ export class DavinciHost implements Host {
     }));
   }
 
-  private async perform(request: BusRequest, dmaData: DataPhase | undefined): Promise<Reply> {
-    if (request.chained && this.lastFailed) {
-      return { startUs: this.now(), answers: [], fault: { code: 'SKIPPED', controllerStatus: 0 } };
-    }
-    this.lastFailed = true;
-    try {
-      if (!this.isPowered) await this.powerUp();
-      // Quick requests never sleep, so a long run of them must make room for other work.
-      const pause = this.controller.events.breathe(this.now());
-      if (pause) await pause;
-      const reply = await this.sequencer.run(request, this.overlap);
-      this.lastFailed = reply.fault !== undefined;
-      return reply;
-    } catch (error) {
-      if (dmaData) this.dma?.release(dmaData, false);
-      throw error;
-    } finally {
-      this.isDmaActive = false;
-    }
-  }
-
-  /** The copies that can be made while EDMA works: the last request's out, the next one's in. */
+  /** Called once EDMA is at work, when the last request's copy and the next one's cost no bus time. */
   private readonly overlap = (): void => {
     this.isDmaActive = true;
     this.handOver();
-    const next = this.queue[0]?.dmaData;
-    if (next) this.dma?.stage(next);
+    this.stageNext();
   };
 
-  private handOver(): void {
-    const { deliver } = this;
-    this.deliver = undefined;
-    deliver?.();
-  }
-
-  private call<T>(work: () => Promise<T>): Promise<T> {
-    return new Promise((resolve, reject) => {
-      const run = async (): Promise<() => void> => {
-        const result = await work();
-        return () => resolve(result);
-      };
-      this.enqueue({ run, reject });
-    });
-  }
-
-  private enqueue(task: Task): void {
-    if (this.closing) throw new MmcsdError('CLOSED', 'the controller is closed; open it again');
-    this.queue.push(task);
-    if (this.isDmaActive) this.overlap();
-    else if (!this.isRunning) void this.drain();
-  }
-
-  private async drain(): Promise<void> {
-    this.isRunning = true;
-    for (let task; (task = this.queue.shift());) {
-      try {
-        const deliver = await task.run();
-        this.handOver();
-        this.deliver = deliver;
-        if (!task.dmaData || task.dmaData.toCard || !this.queue[0]?.dmaData) this.handOver();
-      } catch (error) {
-        this.handOver();
-        task.reject(error);
-      }
+  /** The turn is waited for even if staging fails, since only the head may leave the line. */
+  private async awaitTurn(turn: Promise<void>): Promise<void> {
+    try {
+      this.stageNext();
+    } finally {
+      await turn;
     }
-    this.isRunning = false;
+  }
+
+  private nextOnTheBus(): Promise<void> {
+    return new Promise((resolve) => (this.deliver = resolve));
+  }
+
+  private handOver(): void {
+    this.deliver?.();
+    this.deliver = undefined;
+  }
+
+  private stageNext(): void {
+    const next = this.isDmaActive ? this.line.members[1] : undefined;
+    if (next) this.dma?.stage(next);
+  }
+
+  private join(dmaData: DataPhase | undefined): Promise<void> | undefined {
+    if (this.closing) throw new MmcsdError('CLOSED', 'the controller is closed; open it again');
+    return this.line.join(dmaData);
+  }
+
+  private async call<T>(work: () => Promise<T>): Promise<T> {
+    await this.join(undefined);
+    try {
+      return await work();
+    } finally {
+      this.line.leave();
+    }
   }
 
   private async powerUp(): Promise<void> {

@@ -8,11 +8,13 @@ const SLICE_US = 500;
 /** A poll that is this far overdue starts to sleep between looks. */
 const EAGER_US = 20_000;
 const NAP_US = 1000;
+const JUST_NOW = -1;
 
 /** The one reader of MMCST0. Each read destroys the events in it, so they are gathered here. */
 export class Events {
   /** Every event since `clear`. */
   seen: number = 0;
+  /** When other work last had a turn. `JUST_NOW` spares a look at the clock after a sleep. */
   private yieldedAt: number = 0;
 
   constructor(
@@ -22,9 +24,9 @@ export class Events {
     public interrupt: Interrupt | undefined,
   ) {}
 
-  clear(): void {
-    this.registers.read(MMCST0);
-    this.seen = 0;
+  /** Forgets all events so far, but those of `kept`. */
+  clear(kept: number = 0): void {
+    this.seen = (this.seen | this.registers.read(MMCST0)) & kept;
   }
 
   /** Looks for a bit of `mask` without sleeping, and tells whether one has been seen. */
@@ -49,6 +51,7 @@ export class Events {
       if (this.refresh() & mask) break;
       const left = deadline - port.now();
       if (left <= 0) break;
+      this.yieldedAt = JUST_NOW;
       await interrupt.wait(Math.ceil(left));
       if (this.refresh() & mask) break;
     }
@@ -58,6 +61,7 @@ export class Events {
 
   /** A promise to await if spinning has kept other work waiting for long enough. */
   breathe(now: number): Promise<void> | undefined {
+    if (this.yieldedAt === JUST_NOW) this.yieldedAt = now;
     if (now - this.yieldedAt < SLICE_US) return undefined;
     this.yieldedAt = now;
     return this.port.sleep(0);

@@ -17,6 +17,8 @@ import { Transfer } from './transfer.js';
 /** MMCTOR ends a wait for a response far sooner. This is for a controller that says nothing. */
 const COMMAND_US = 50_000;
 const REPEAT_US = 200;
+const ANSWERED = R.RSPDNE | R.TOUTRS | R.CRCRS;
+const NO_WORDS: readonly number[] = [];
 /** A card pulls DAT0 low two clocks after a response or a token, if it is going to. */
 const BUSY_START_CLOCKS = 8;
 
@@ -36,14 +38,16 @@ export class Sequencer {
   async run(request: BusRequest, meanwhile: () => void): Promise<Reply> {
     const { controller } = this;
     const { events, port } = controller;
+    const { commands } = request;
     const startUs = port.now();
+    let nowUs = startUs;
+    let fault: Reply['fault'];
     const answers: Answer[] = [];
-    let answer: Answer = { words: [], endUs: startUs };
     let write: 'ended' | 'open' | 'unconfirmed' = 'ended';
     try {
-      for (const command of request.commands) {
+      for (let at = 0, command; (command = commands[at]); at++) {
         const { data } = command;
-        answers.push((answer = { words: [], endUs: startUs }));
+        const answer = (answers[at] = { words: NO_WORDS, endUs: 0 });
         if (!command.whileBusy && controller.isBusy()) {
           await controller.waitWhileBusy(request.busyTimeoutUs, false);
         }
@@ -51,26 +55,28 @@ export class Sequencer {
           await this.transfer(new Transfer(controller, request, command, data, answer), meanwhile);
           if (data.toCard && (events.seen & R.DATDNE) === 0) write = 'open';
           if (data.toCard && !data.stopFollows) await this.outlastBusy(request, false);
-        } else if (write === 'open') {
-          // A late CRCWR or DATDNE is still that write's.
-          events.seen = events.refresh() & (ERRORS | R.DATDNE);
-          await this.command(request, command, answer);
-          write = this.hasWriteEnded() ? 'ended' : 'unconfirmed';
         } else {
-          events.clear();
-          await this.command(request, command, answer);
+          // After a write that has not ended, a late CRCWR or DATDNE is still that write's.
+          events.clear(write === 'open' ? ERRORS | R.DATDNE : 0);
+          controller.send(command, 0);
+          if (!this.isOverAtOnce(command, answer)) await this.seeThrough(request, command, answer);
+          if (write === 'open') write = this.hasWriteEnded() ? 'ended' : 'unconfirmed';
+          if (command.expect && !matches(answer.words[0] ?? 0, command.expect))
+            throw new Fault('CARD_ERROR');
         }
-        answer.endUs = port.now();
+        nowUs = answer.endUs = port.now();
       }
       if (write !== 'ended') throw new Fault('WRITE_UNCONFIRMED');
-      return { startUs, answers };
     } catch (error) {
       if (!(error instanceof Fault)) throw error;
-      const fault = { code: error.code, controllerStatus: events.seen };
+      fault = { code: error.code, controllerStatus: events.seen };
       controller.reset();
-      answer.endUs = port.now();
-      return { startUs, answers, fault };
+      nowUs = (answers.at(-1) as Answer).endUs = port.now();
     }
+    // Quick requests never sleep, so a long run of them must make room for other work.
+    const breath = events.breathe(nowUs);
+    if (breath) await breath;
+    return fault ? { startUs, answers, fault } : { startUs, answers };
   }
 
   private transfer(transfer: Transfer, meanwhile: () => void): Promise<void> {
@@ -84,29 +90,41 @@ export class Sequencer {
     return data.bytes.length % 4 === 0 ? this.format : this.plainFormat;
   }
 
-  private async command(request: BusRequest, command: Command, answer: Answer): Promise<void> {
+  /** The usual end of a command, which needs no promise: a quick response, and nothing to follow. */
+  private isOverAtOnce(command: Command, answer: Answer): boolean {
+    if (command.response === 'r1b' || !this.controller.events.spin(ANSWERED)) return false;
+    this.takeResponse(command, answer);
+    return !this.mustRepeat(command, answer);
+  }
+
+  private async seeThrough(request: BusRequest, command: Command, answer: Answer): Promise<void> {
     const { controller } = this;
     const { events, port } = controller;
-    const { expect, repeatWhile } = command;
-    const over = R.RSPDNE | R.TOUTRS | R.CRCRS;
-    let deadline: number | undefined;
+    const deadline = port.now() + request.busyTimeoutUs;
     for (;;) {
-      controller.send(command, 0);
-      if (!events.spin(over) && !(await events.wait(over, port.now() + COMMAND_US))) {
+      if (!events.spin(ANSWERED) && !(await events.wait(ANSWERED, port.now() + COMMAND_US))) {
         throw new Fault('CONTROLLER_STALLED');
       }
-      if ((events.seen & (R.TOUTRS | R.CRCRS)) === 0)
-        answer.words = controller.response(command.response);
-      controller.checkErrors();
+      this.takeResponse(command, answer);
       if (command.response === 'r1b') await this.outlastBusy(request, true);
-      if (!repeatWhile || !matches(answer.words[0] ?? 0, repeatWhile)) break;
-      deadline ??= port.now() + request.busyTimeoutUs;
+      if (!this.mustRepeat(command, answer)) return;
       if (port.now() > deadline) throw new Fault('BUSY_TIMEOUT');
       await port.sleep(REPEAT_US);
-      answer.words = [];
+      answer.words = NO_WORDS;
       events.clear();
+      controller.send(command, 0);
     }
-    if (expect && !matches(answer.words[0] ?? 0, expect)) throw new Fault('CARD_ERROR');
+  }
+
+  private takeResponse(command: Command, answer: Answer): void {
+    const { controller } = this;
+    const isSound = (controller.events.seen & (R.TOUTRS | R.CRCRS)) === 0;
+    if (isSound) answer.words = controller.response(command.response);
+    controller.checkErrors();
+  }
+
+  private mustRepeat({ repeatWhile }: Command, answer: Answer): boolean {
+    return repeatWhile !== undefined && matches(answer.words[0] ?? 0, repeatWhile);
   }
 
   private outlastBusy(request: BusRequest, expectsBsydne: boolean): Promise<void> {

@@ -58,8 +58,8 @@ export class Transfer {
     controller.checkErrors();
   }
 
-  /** One bounded wait for a bit of `mask`. It throws once no data has moved for too long. */
-  async pause(mask: number, mover: Mover, dueAt: number = 0): Promise<void> {
+  /** One bounded wait for a bit of `mask`, to be followed by `check`. It throws if data has stopped. */
+  pause(mask: number, mover: Mover, dueAt: number = 0): Promise<unknown> {
     const { controller, data, request } = this;
     const now = controller.port.now();
     const left = mover.left();
@@ -72,17 +72,27 @@ export class Transfer {
     }
     const wake = mask | ERRORS | (this.isAnswered ? 0 : R.RSPDNE);
     const look = Math.min(this.deadline, Math.max(now, dueAt) + mover.lookUs);
-    await controller.events.wait(wake, look, this.isAnswered ? dueAt : 0);
-    this.check();
+    return controller.events.wait(wake, look, this.isAnswered ? dueAt : 0);
   }
 
-  /** Waits for the end of a counted transfer, whose every block has then passed its CRC. */
-  async end(mover: Mover, dueAt: number = 0): Promise<void> {
-    const { controller, data } = this;
-    const { events } = controller;
+  /** The events that end a counted transfer. */
+  get endMask(): number {
     // Some SanDisk cards finish a multi-block write only after CMD12 (SPRUE30B 2.9.7.8).
-    const mask = data.toCard && data.stopFollows ? R.DATDNE | R.TRNDNE : R.DATDNE;
-    while ((events.seen & mask) === 0) await this.pause(mask, mover, dueAt);
+    return this.data.toCard && this.data.stopFollows ? R.DATDNE | R.TRNDNE : R.DATDNE;
+  }
+
+  /** True once every block has passed its CRC, so that `end` has nothing to wait for. */
+  isDone(): boolean {
+    this.check();
+    return this.isAnswered && (this.controller.events.seen & R.DATDNE) !== 0;
+  }
+
+  /** Waits for the end of a counted transfer. */
+  async end(mover: Mover, dueAt: number = 0): Promise<void> {
+    const { endMask } = this;
+    const { events } = this.controller;
+    for (this.check(); (events.seen & endMask) === 0; this.check())
+      await this.pause(endMask, mover, dueAt);
     if ((events.seen & R.DATDNE) === 0) await this.outlastTail(FINISH_US);
     else this.checkAnswered();
   }

@@ -53,8 +53,7 @@ class RemoteHost implements Host {
   }
 
   async execute(request: BusRequest): Promise<Reply> {
-    checkRequest(request, this.info);
-    const phase = dataOf(request);
+    const phase = checkRequest(request, this.info);
     const sent = phase?.toCard ? phase.bytes : undefined;
     const { message, data } = await this.link.call(
       { call: 'execute', argument: packRequest(request) },

@@ -33,16 +33,23 @@ void copyAligned(uint8_t* to, const uint8_t* from, size_t count) {
   }
 }
 
-// The plain case, kept apart because it sets the speed of CPU transfers.
-void moveWords(Window& window, const Fifo& fifo, uint8_t* bytes, size_t count) {
+bool isPlain(const Fifo& fifo, const uint8_t* bytes) {
+  return fifo.accessBytes == kWord && !fifo.bigEndian && isAligned(bytes);
+}
+
+// The plain case, kept apart because it sets the speed of CPU transfers. `count` is not 0.
+template <bool toCard>
+void moveWords(Window& window, uint32_t offset, uint8_t* bytes, size_t count) {
   using Word [[gnu::may_alias]] = uint32_t;
   Word* word = reinterpret_cast<Word*>(bytes);
   const Word* end = word + count / kWord;
-  if (fifo.toCard) {
-    for (; word != end; ++word) window.write32(fifo.dataOffset, *word);
-  } else {
-    for (; word != end; ++word) *word = window.read32(fifo.dataOffset);
-  }
+  do {
+    if (toCard) {
+      window.write32(offset, *word);
+    } else {
+      *word = window.read32(offset);
+    }
+  } while (++word != end);
 }
 
 void moveLanes(Window& window, const Fifo& fifo, uint8_t* bytes) {
@@ -60,10 +67,6 @@ void moveLanes(Window& window, const Fifo& fifo, uint8_t* bytes) {
 
 void moveBurst(Window& window, const Fifo& fifo, uint8_t* bytes, size_t count) {
   size_t done = 0;
-  if (fifo.accessBytes == kWord && !fifo.bigEndian && isAligned(bytes)) {
-    done = count - count % kWord;
-    moveWords(window, fifo, bytes, done);
-  }
   for (; count - done >= fifo.accessBytes; done += fifo.accessBytes) {
     moveLanes(window, fifo, bytes + done);
   }
@@ -74,6 +77,30 @@ void moveBurst(Window& window, const Fifo& fifo, uint8_t* bytes, size_t count) {
       bytes[done] = window.read8(fifo.dataOffset);
     }
   }
+}
+
+// The bus stands still from when the FIFO is ready until its first word moves, so all that can be
+// worked out is worked out before the wait.
+template <typename Move>
+[[gnu::noinline]] uint32_t pumpBursts(Machine& machine, Window& window, const Fifo& fifo,
+                                      Bytes bytes, Move move) {
+  const uint32_t offset = fifo.levelOffset;
+  const uint32_t mask = fifo.levelMask;
+  const uint64_t stallNs = spinNs(fifo.stallUs);
+  uint64_t now = machine.nowNs();
+  const uint64_t end = now + spinNs(Port::kLongestSpinUs);
+  size_t moved = 0;
+  while (moved < bytes.size) {
+    const size_t count = std::min<size_t>(fifo.burstBytes, bytes.size - moved);
+    const uint64_t deadline = std::min(end, now + stallNs);
+    while (mask != 0 && (window.read32(offset) & mask) == 0) {
+      if (now >= deadline) return moved;
+      now = machine.relax(deadline);
+    }
+    move(bytes.data + moved, count);
+    moved += count;
+  }
+  return moved;
 }
 
 }  // namespace
@@ -165,17 +192,18 @@ Failure Port::pump(uint32_t window, const Fifo& fifo, Bytes bytes, uint32_t& mov
     return {"BAD_ARGUMENT", "a FIFO moves bursts of accesses that are 1 to 4 bytes wide"};
   }
   Window& registers = *windows_[window].window;
-  uint64_t now = machine_->nowNs();
-  const uint64_t end = now + spinNs(kLongestSpinUs);
-  for (moved = 0; moved < bytes.size;) {
-    const uint64_t deadline = std::min(end, now + spinNs(fifo.stallUs));
-    while (fifo.levelMask != 0 && (registers.read32(fifo.levelOffset) & fifo.levelMask) == 0) {
-      if (now >= deadline) return {};
-      now = machine_->relax(deadline);
-    }
-    const auto count = static_cast<uint32_t>(std::min<size_t>(fifo.burstBytes, bytes.size - moved));
-    moveBurst(registers, fifo, bytes.data + moved, count);
-    moved += count;
+  const auto run = [&](auto move) { return pumpBursts(*machine_, registers, fifo, bytes, move); };
+  const uint32_t offset = fifo.dataOffset;
+  if (!isPlain(fifo, bytes.data) || (bytes.size | fifo.burstBytes) % kWord != 0) {
+    moved = run([&](uint8_t* at, size_t count) { moveBurst(registers, fifo, at, count); });
+  } else if (fifo.toCard) {
+    moved = run([&registers, offset](uint8_t* at, size_t count) {
+      moveWords<true>(registers, offset, at, count);
+    });
+  } else {
+    moved = run([&registers, offset](uint8_t* at, size_t count) {
+      moveWords<false>(registers, offset, at, count);
+    });
   }
   return {};
 }

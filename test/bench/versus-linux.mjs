@@ -45,14 +45,23 @@ async function ours(board, each, clockHz) {
   const request = each.work === 'random' ? 4096 : MiB;
   await installOurs(board);
   await board.put('/tmp/driver.mjs', here('guest/driver.mjs'));
-  const output = await board.sh(`mmcsd-board run driver.mjs ${each.work} ${each.mode} ${clockHz} ${request} ${each.bytes} ${SPAN_BYTES}`);
+  const output = await board.sh(
+    `mmcsd-board run driver.mjs ${each.work} ${each.mode} ${clockHz} ${request} ${each.bytes} ${SPAN_BYTES}`,
+  );
   if (JSON.parse(output).clockHz !== clockHz) throw new Error(`Not at ${clockHz} Hz: ${output}`);
   return figures(output, each, clockHz);
 }
 
 /** The best of direct and buffered I/O, and of two sizes of call. */
 async function linux(board, each, clockHz) {
-  execFileSync('arm-linux-gnueabi-gcc', ['-static', '-O2', '-s', '-o', board.path('linux'), here('guest/linux.c')]);
+  execFileSync('arm-linux-gnueabi-gcc', [
+    '-static',
+    '-O2',
+    '-s',
+    '-o',
+    board.path('linux'),
+    here('guest/linux.c'),
+  ]);
   await board.put('/bin/linux', board.path('linux'));
   await loadLinuxDriver(board, { dma: each.mode === 'dma' });
   // Full-size requests give Linux its best speed, though by PIO it then misplaces their data.
@@ -62,7 +71,9 @@ async function linux(board, each, clockHz) {
   const results = [];
   for (const io of ['direct', 'buffered']) {
     for (const request of each.work === 'random' ? [4096] : [MiB, 4 * MiB]) {
-      const output = await board.sh(`linux ${each.work} ${io} ${request} ${each.bytes} ${SPAN_BYTES}`);
+      const output = await board.sh(
+        `linux ${each.work} ${io} ${request} ${each.bytes} ${SPAN_BYTES}`,
+      );
       results.push({ ...figures(output, each, clockHz), io });
     }
   }
@@ -75,8 +86,13 @@ export async function* compareWithLinux(only) {
     for (const each of CASES) {
       const name = `${each.work}, ${each.mode}, ${each.timing}, ${clockHz / 1e6} MHz`;
       if (!only.test(name)) continue;
-      const options = { card: `preset=sdhc timing=${each.timing}`, maxClockHz: Math.ceil(clockHz / 25e6) * 25e6 };
-      const [our, their] = await Promise.all([ours, linux].map((side) => onBoard(options, (board) => side(board, each, clockHz))));
+      const options = {
+        card: `preset=sdhc timing=${each.timing}`,
+        maxClockHz: Math.ceil(clockHz / 25e6) * 25e6,
+      };
+      const [our, their] = await Promise.all(
+        [ours, linux].map((side) => onBoard(options, (board) => side(board, each, clockHz))),
+      );
       yield { ...each, name, clockHz, ours: our, linux: their };
     }
   }

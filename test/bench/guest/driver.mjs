@@ -24,7 +24,8 @@ const WORK = {
   write: () => card.writeFrom(0, Array(total / request).fill(buffer)),
   async random() {
     const blocks = span / request;
-    for (let count = 0; count < total / request; count++) await card.read(((count * 7919) % blocks) * sectors, sectors);
+    for (let count = 0; count < total / request; count++)
+      await card.read(((count * 7919) % blocks) * sectors, sectors);
   },
 };
 
@@ -32,6 +33,12 @@ const idle = await idleSeconds();
 const start = performance.now();
 await WORK[work]();
 const seconds = (performance.now() - start) / 1000;
-console.log(JSON.stringify({ seconds, idleSeconds: (await idleSeconds()) - idle, clockHz: card.info.clockHz }));
+console.log(
+  JSON.stringify({
+    seconds,
+    idleSeconds: (await idleSeconds()) - idle,
+    clockHz: card.info.clockHz,
+  }),
+);
 if (Object.values(card.recoveries).some(Boolean)) throw new Error('the driver had to recover');
 await card.close();
