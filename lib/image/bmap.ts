@@ -31,6 +31,7 @@ interface Document {
 }
 
 const LARGEST_BYTES = 16 * MIB;
+const DECLARATION = '<?xml version="1.0" ?>';
 const DEEPEST = 8;
 const ALGORITHMS = ['md5', 'sha1', 'sha224', 'sha256', 'sha384', 'sha512'];
 const CLEAR_SIGNED =
@@ -81,9 +82,10 @@ async function parseXml(text: string, refuse: (problem: string) => never): Promi
 
 /** The sum is over the file as it was made, so an editor's encoding and line ends are undone. */
 function isIntact(raw: Buffer, text: string, stated: string, algorithm: string): boolean {
-  const forms = [(): Buffer => raw, (): Buffer => Buffer.from(`${text.trim()}\n`)];
+  const plain = `${text.trim()}\n`;
+  const forms = [raw, plain, plain.replace(/^<\?xml [^>]*>/, DECLARATION)];
   return forms.some((form) => {
-    const bytes = form();
+    const bytes = Buffer.from(form);
     const at = bytes.indexOf(stated);
     const hash = createHash(algorithm).update(bytes.subarray(0, at));
     hash.update('0'.repeat(stated.length)).update(bytes.subarray(at + stated.length));
@@ -173,7 +175,7 @@ export function formatBmap(
   });
   const lost = unreadable.length > 0 ? `<!-- ${UNREADABLE_NOTE} ${unreadable.join(' ')} -->\n` : '';
   const blank = '0'.repeat(64);
-  const text = `<?xml version="1.0" ?>
+  const text = `${DECLARATION}
 <!-- ${ZERO_HOLES_NOTE} -->
 ${lost}<bmap version="2.0">
     <ImageSize> ${imageBytes} </ImageSize>

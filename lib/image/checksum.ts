@@ -1,8 +1,8 @@
 // Checksum files as GNU, BSD, OpenSSL, PowerShell and certutil write them.
 import { basename, dirname, join } from 'node:path';
 import { MIB } from '../quantity.js';
-import { decodeText, printable } from '../text.js';
-import { badInput, exists, quote, readLimited } from './files.js';
+import { printable } from '../text.js';
+import { badInput, decodeLoosely, exists, quote, readLimited } from './files.js';
 import { PACKED_SUFFIX } from './formats.js';
 
 export interface Checksum {
@@ -82,7 +82,7 @@ async function readChecksum(
   isList: boolean,
 ): Promise<Checksum | undefined> {
   const name = printable(path);
-  const lines = parseLines(decodeText(await readLimited(path, LARGEST_BYTES), name));
+  const lines = parseLines(decodeLoosely(await readLimited(path, LARGEST_BYTES), name));
   const named = linesFor(lines, basename(image));
   if (isList && named.length === 0) return undefined;
   const [best, ...others] = (named.length > 0 ? named : lines).sort(

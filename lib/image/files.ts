@@ -1,9 +1,10 @@
 // The small files around an image, and the errors that users' files give.
+import { isUtf8 } from 'node:buffer';
 import { constants } from 'node:fs';
 import { type FileHandle, open, stat } from 'node:fs/promises';
 import { fileError, MmcsdError } from '../errors.js';
 import { formatBytes } from '../quantity.js';
-import { printable } from '../text.js';
+import { decodeText, printable } from '../text.js';
 
 export function badInput(message: string, cause?: unknown): MmcsdError {
   return new MmcsdError('BAD_INPUT', message, {}, { cause });
@@ -50,6 +51,18 @@ export async function readLimited(path: string, mostBytes: number): Promise<Buff
   } finally {
     await handle.close();
   }
+}
+
+/**
+ * `decodeText`, for files of which only some words matter. Excel and the Windows console save in the
+ * PC's own code page, which cannot be told, so there each byte beyond ASCII becomes U+FFFD.
+ */
+export function decodeLoosely(bytes: Buffer, name: string): string {
+  if (isUtf8(bytes) || bytes.includes(0)) return decodeText(bytes, name);
+  return bytes
+    .toString('latin1')
+    .replace(/[\x80-\xff]/g, '\ufffd')
+    .replace(/\r\n?/g, '\n');
 }
 
 /** Makes a new name in `folder` outlast a power cut, where the file system can. */

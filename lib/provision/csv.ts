@@ -1,9 +1,9 @@
 // Columns of a CSV file, as spreadsheets and PowerShell save them.
 import { parse } from 'csv-parse/sync';
 import { messageOf, MmcsdError } from '../errors.js';
-import { badInput, quote, readLimited } from '../image/files.js';
+import { badInput, decodeLoosely, quote, readLimited } from '../image/files.js';
 import { MIB } from '../quantity.js';
-import { decodeText, printable } from '../text.js';
+import { printable } from '../text.js';
 
 export interface Row {
   readonly line: number;
@@ -17,6 +17,7 @@ const LONGEST_VALUE = 4096;
 const LONGEST_ROW = 65_536;
 /** The header may come after a title, or after PowerShell's #TYPE line. */
 const HEADER_WITHIN_LINES = 20;
+const SAVE_AS_UTF8 = 'save the file as CSV UTF-8';
 const SEPARATORS = [',', ';', '\t', '|'];
 const RULES = { relax_column_count: true, relax_quotes: true, ltrim: true, record_delimiter: '\n' };
 
@@ -61,14 +62,15 @@ function findHeader(
   const [{ headings } = { headings: [] }] = readings;
   const found = headings.slice(0, 10).map(quote).join(', ') || 'nothing';
   throw badInput(
-    `${name} has no column ${quote(lacks(headings) ?? '')} (its header has ${found}); correct the job or the header`,
+    `${name} has no column ${quote(lacks(headings) ?? '')} (its header has ${found}); ${found.includes('\ufffd') ? SAVE_AS_UTF8 : 'correct the job or the header'}`,
   );
 }
 
 function flawOf(cell: string): string | undefined {
   if (cell === '') return 'is empty; fill it in, or remove the row';
   if (cell.length > LONGEST_VALUE) return `is longer than ${LONGEST_VALUE} characters; shorten it`;
-  if (/[\p{Cc}\p{Cf}\ufffd]/u.test(cell))
+  if (cell.includes('\ufffd')) return `has letters in an unknown code page; ${SAVE_AS_UTF8}`;
+  if (/[\p{Cc}\p{Cf}]/u.test(cell))
     return `is ${quote(cell)}, with a line break or a hidden character; remove that`;
   if (/^\d([.,]\d+)?E\+\d+$/i.test(cell) || /^#(N\/A|[A-Z/0]+[!?]|#+)$/.test(cell))
     return `is ${quote(cell)}, which a spreadsheet has spoilt; format the column as text, and fill it in again`;
@@ -79,8 +81,8 @@ export async function readColumns(path: string, columns: readonly string[]): Pro
   const name = printable(path);
   const bytes = await readLimited(path, LARGEST_BYTES);
   if (/^(504b0304|d0cf11e0)/.test(bytes.toString('hex', 0, 4)))
-    throw badInput(`${name} is a workbook; save it as CSV UTF-8`);
-  const text = decodeText(bytes, name);
+    throw badInput(`${name} is a workbook; ${SAVE_AS_UTF8}`);
+  const text = decodeLoosely(bytes, name);
   const { line: headerLine, delimiter, headings } = findHeader(text, columns, name);
   const places = columns.map((column) => {
     const at = headings.indexOf(fold(column));
@@ -106,7 +108,10 @@ export async function readColumns(path: string, columns: readonly string[]): Pro
     });
     if (rows.push({ line, cells }) > MOST_ROWS) refuse(`the limit is ${MOST_ROWS} rows; split it`);
   };
-  const body = text.replace(new RegExp(`^(?:[^\\n]*\\n?){${headerLine}}`), '');
+  // A sheet can have a million rows of bare separators, which are slow to parse.
+  const body = text
+    .replace(new RegExp(`^(?:[^\\n]*\\n?){${headerLine}}`), '')
+    .replace(/^[,;\t| ]+$/gm, '');
   try {
     parse(body, {
       ...RULES,

@@ -92,7 +92,7 @@ export async function loadJob(path: string, work: WorkOptions): Promise<Job> {
   checkNoRepeats(decodeText(bytes, where.name), where.name);
   job.entries();
   const version = job.at('version');
-  if (version.given && version.value !== JOB_VERSION)
+  if (version.given && ![JOB_VERSION, String(JOB_VERSION)].includes(version.value as string))
     version.want(`${JOB_VERSION}, the only one that this release reads`);
   job.keys(KEYS).at('version').whole(JOB_VERSION, JOB_VERSION);
 

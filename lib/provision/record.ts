@@ -1,10 +1,10 @@
 // The lines of a record file. docs/provisioning.md gives the format.
+import { isUtf8 } from 'node:buffer';
 import { constants } from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
 import type { RecoveryStep } from '../card/events.js';
 import type { CardKind } from '../card/info.js';
 import type { ErrorCode, Evidence } from '../errors.js';
-import { isZero } from '../image/extent.js';
 import { badInput, openRegular } from '../image/files.js';
 import { checkPath } from '../image/options.js';
 import { FileSource } from '../image/source.js';
@@ -69,7 +69,7 @@ function tryJson(text: string): unknown {
 function parseLine(bytes: Buffer, name: string, line: number): CardRecord | undefined {
   const text = bytes.toString().trim();
   if (text === '') return undefined;
-  const json = tryJson(text);
+  const json = isUtf8(bytes) ? tryJson(text) : undefined;
   const { version, id, result, values } = Object(json) as Record<string, unknown>;
   if (typeof version === 'number' && version > RECORD_VERSION)
     throw badInput(`${name}, line ${line}, is a record of version ${version}; update this program`);
@@ -82,9 +82,10 @@ function parseLine(bytes: Buffer, name: string, line: number): CardRecord | unde
     hasValues
   )
     return json as CardRecord;
-  const advice = text.includes('"\0')
-    ? 'save the file as UTF-8'
-    : 'check that it is the right file, and mend the line or restore the file';
+  const advice =
+    !isUtf8(bytes) || /"\0|\r/.test(text)
+      ? 'save the file as UTF-8, with LF line ends'
+      : 'check that it is the right file, and mend the line or restore the file';
   throw badInput(
     `${name}, line ${line}, is no card's record, so which values are used cannot be known; ${advice}`,
   );
@@ -93,8 +94,13 @@ function parseLine(bytes: Buffer, name: string, line: number): CardRecord | unde
 /** The start of a line whose write was cut short, by a crash or a full disk. */
 function isTorn(bytes: Buffer): boolean {
   const text = bytes.toString('utf8', 0, bytes.findLastIndex(Boolean) + 1);
-  const isOurs = LINE_START.startsWith(text.slice(0, LINE_START.length));
-  return isZero(bytes) || (isOurs && tryJson(text) === undefined);
+  let depth = 0;
+  for (const [token] of text.matchAll(/"[^"\\]*(?:\\.[^"\\]*)*"?|[{}]/g)) {
+    if (token === '{') depth++;
+    // Anything that closes was written whole, and spoilt later.
+    else if (token === '}' && --depth === 0) return false;
+  }
+  return LINE_START.startsWith(text.slice(0, LINE_START.length));
 }
 
 /** The records from `position` on, which moves with them. It stops before a torn last line. */

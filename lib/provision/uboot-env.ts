@@ -55,7 +55,7 @@ async function readBase(field: Field): Promise<Variables> {
     if (!NAME.test(name)) field.refuse(`has the line ${quote(line)}; write name=value`);
     variables.set(name, toLatin1(line.slice(name.length + 1).replaceAll('\\\n', '\n')));
   }
-  return variables;
+  return variables.size > 0 ? variables : field.refuse('has no variables; check the file');
 }
 
 function readChanges(set: Field, names: readonly string[]): Map<string, Template | undefined> {

@@ -84,7 +84,11 @@ test('a bmap works however it was saved, and clear-signed', async (t) => {
   const { card, put } = await usedCard(t);
   const [file, text] = [put('a.img', IMAGE), bmapOf(IMAGE, RANGES)];
   const signed = `-----BEGIN PGP SIGNED MESSAGE-----\nHash: SHA256\n\n${text}-----BEGIN PGP SIGNATURE-----\n\nAA\n-----END PGP SIGNATURE-----\n`;
-  for (const form of [...savedForms(text), signed]) {
+  for (const form of [
+    ...savedForms(text),
+    signed,
+    Buffer.from(text.replace(' ?>', ' encoding="UTF-16"?>'), 'utf16le'),
+  ]) {
     const { image } = await verify(card, file, { bmap: put('map', form) });
     t.is(image.mappedBytes, 183 * 4096 + 700);
   }
@@ -156,7 +160,11 @@ test('checksum files are read as every tool writes them, and enforced', async (t
       `SHA256 hash of my disk.img.gz:\n${hex.replace(/..(?!$)/g, '$& ')}\nCertUtil: -hashfile command completed successfully.\n`,
     ].flatMap(savedForms);
   };
-  for (const form of [...forms(packed), ...forms(small).slice(0, 1)]) {
+  for (const form of [
+    ...forms(packed),
+    forms(small)[0],
+    Buffer.from(`${sha(packed)}  C:\\Ren\xe9\\my disk.img.gz`, 'latin1'),
+  ]) {
     const checksum = put('sum', form);
     t.is((await verify(card, file, { checksum })).image.checksum, checksum);
   }

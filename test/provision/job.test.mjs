@@ -47,6 +47,7 @@ test('every slip in a job is named, with its place', async (t) => {
     [serial({ first: '02:00:00:00:00:01' }), /last is missing/],
     [serial({ first: '01:00:00:00:00:01', last: '01:00:00:00:00:02' }), /multicast/],
     [{ values: JSON.parse('{"__proto__":{"first":1}}') }, /needs another name/],
+    [env({ base: put('empty.txt', '# none\n') }), /has no variables/],
     [env({ base: undefined }), /no valid environment/],
     [env({ set: { ethaddr: '02:00:00:00:00:01' } }), /every card one MAC address/],
     [env({ set: { 'a=b': 'c' } }), /no name that U-Boot takes/],
@@ -78,7 +79,9 @@ test('CSV files work as Excel, Notepad and PowerShell save them, and 007 stays 0
     `Serial No\tmac\t\n007\t${a}\t\n008\t${b}\t\n`,
     `#TYPE System.Object\n"Serial No","mac"\n"007","${a}"\n"008","${b}"\n`,
     `Batch "12, spring\n\n Serial No , mac \n="007", "${a}"\nSerial No,mac\n008 ,${b}\n`,
-  ].flatMap(savedForms)) {
+  ]
+    .flatMap(savedForms)
+    .concat(Buffer.from(`Serial No;mac;Pr\xfcfer\r\n007;${a};J\xf6rg\r\n8;${b};\r\n`, 'latin1'))) {
     put('units.csv', text);
     t.like(await checkJob(job), { nextValues: { serial: '007', mac: a }, cardsLeft: 2 });
   }
@@ -100,7 +103,7 @@ test('a CSV file that cannot be trusted is refused, with the line', async (t) =>
     ['serial,mac\na,1\n', /no column "Serial No" \(its header has "serial", "mac"\)/],
     ['Serial No,mac,MAC\na,1,2\n', /two columns/],
     ['', /no column/],
-    [Buffer.from(`${header}caf\xe9,1\n`, 'latin1'), /save it as UTF-8/],
+    [Buffer.from(`${header}caf\xe9,1\n`, 'latin1'), /line 2.*unknown code page/],
     [Buffer.from('504b03041400', 'hex'), /workbook/],
     [Buffer.alloc(16 * MIB + 1), /limit of 16 MiB/],
   ]) {

@@ -131,6 +131,9 @@ test('a record that cannot be trusted stops the job, and is left as it is', asyn
   for (const [text, message] of [
     [whole.slice(0, 100) + whole.slice(whole.indexOf('\n')), /line 1, is no card's record/],
     [`${whole}{"version":2}\n`, /line 3, is a record of version 2/],
+    [whole.replaceAll('\n', '\r'), /with LF line ends/],
+    [`${whole.trimEnd()},`, /line 2, is no card's record/],
+    [Buffer.from(whole.replace('007', '\xe9'), 'latin1'), /save the file as UTF-8/],
     ['my notes', /is no card's record/],
     [Buffer.from(`\ufeff${whole}`, 'utf16le'), /save the file as UTF-8/],
   ]) {
