@@ -6,7 +6,7 @@ import type { CardOptions } from '../../card/options.js';
 import { changeLock } from '../../card/protection.js';
 import { decodeRegisters } from '../../card/registers/decode.js';
 import type { Session } from '../../card/session.js';
-import { hasCode } from '../../errors.js';
+import { hasCode, type MmcsdError } from '../../errors.js';
 import type { BusWidth, Host } from '../../host/host.js';
 import { toHex } from '../../text.js';
 import type { ExaminedCard, PartitionTable, SweepCell } from '../diagnosis.js';
@@ -55,19 +55,25 @@ export class Examination {
 
   async run(): Promise<void> {
     const { found, witness } = this;
+    let late: MmcsdError | undefined;
     try {
       await this.examine();
     } catch (error) {
       if (hasCode(error, 'CARD_REMOVED', 'CARD_UNUSABLE')) {
         explainSilence(found, witness, this.sweep?.tester.blocksRead);
-      } else if (!hasCode(error, 'ABORTED') || this.budget.leftUs > 0 || !this.settleLate()) {
+      } else if (hasCode(error, 'ABORTED') && this.budget.leftUs <= 0) {
+        late = error;
+        this.settleLate();
+      } else {
         throw error;
       }
     }
     this.describe();
     if (this.scan && this.card) judgeSurface(found, this.scan.result, this.card);
     if (this.card) judgeRegisters(found, this.card);
-    if (this.sweep && !found.hasFault) this.noteDoubts(this.sweep);
+    if (found.hasFault) return;
+    if (late && !this.isClearSoFar) throw late;
+    if (this.sweep) this.noteDoubts(this.sweep);
   }
 
   private noteDoubts(sweep: Sweep): void {
@@ -99,7 +105,10 @@ export class Examination {
       opening,
     );
     const { session } = opening;
-    if (!session) return explainOpening(this.found, opening, this.witness);
+    if (!session) {
+      explainOpening(this.found, opening, this.witness);
+      return;
+    }
     if (password && session.abilities.isLocked) await changeLock(session, 'unlock', password);
     this.describe();
     if (!session.abilities.isLocked) await this.test(session);
@@ -110,7 +119,8 @@ export class Examination {
     const scattered = (this.scattered = new Scattered(sweep, this.budget, this.found));
     await sweep.run(this.budget);
     if (totalErrors(sweep) > 1) this.isBusExplained = await scattered.explain();
-    const cell = scattered.working ?? (sweep.fastestFirst[0] as SweepCell);
+    const fastest = sweep.fastestFirst[0] as SweepCell;
+    const cell = scattered.working ?? fastest;
     await this.readTable(sweep.tester, cell);
     const errors = totalErrors(sweep);
     const scan = await this.scanAt(sweep, cell);
@@ -146,23 +156,21 @@ export class Examination {
     });
   }
 
-  /** When the budget has run out: tells whether what has been seen makes a verdict. */
-  private settleLate(): boolean {
-    const { found, opening, sweep } = this;
-    if (!opening.session) {
-      if (opening.failure) explainOpening(found, opening, this.witness);
-      return found.hasFault;
-    }
-    if (sweep && this.scattered && !this.isBusExplained)
-      this.isBusExplained = this.scattered.explainUnfinished();
+  /** When the budget has run out: makes what it can of the tests that were under way. */
+  private settleLate(): void {
+    const { found, opening, scattered } = this;
+    if (!opening.session && opening.failure) explainOpening(found, opening, this.witness);
+    if (scattered && !this.isBusExplained) this.isBusExplained = scattered.explainUnfinished();
     found.add({
       id: 'out-of-time',
       text: `The time budget of ${this.budget.totalMs / 1000} s ended the tests early.`,
       advice: 'Allow more time to see the rest of the card.',
     });
+  }
+
+  /** A failure that there was no time to look into must not pass for health. */
+  private get isClearSoFar(): boolean {
     const scan = this.scan?.result;
-    if (found.hasFault || (scan && scan.badRanges.length > 0)) return true;
-    // A failure that there was no time to look into must not pass for health.
     return (
       scan !== undefined && scan.scannedBytes > 0 && scan.zones.every(({ errors }) => errors === 0)
     );

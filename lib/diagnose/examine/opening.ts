@@ -19,6 +19,13 @@ export interface Opening {
   failure?: MmcsdError;
 }
 
+/** An SD card's next status tells whether the command that it ignored had arrived garbled. */
+async function askWhy(bus: Bus): Promise<void> {
+  await bus.send([{ index: 55, argument: 0, response: 'r1' }]).catch((error: unknown) => {
+    if (!isTransient(error)) throw error;
+  });
+}
+
 export async function openSafely(bus: Bus, ceiling: BusSettings, into: Opening): Promise<void> {
   for (let tries = 0; tries < TRIES; tries++) {
     try {
@@ -36,6 +43,7 @@ export async function openSafely(bus: Bus, ceiling: BusSettings, into: Opening):
       if (hasCode(error, 'CARD_REMOVED')) continue;
       if (!isTransient(error) && !hasCode(error, 'CARD_UNUSABLE')) throw error;
       into.failure = error;
+      if (hasCode(error, 'RESPONSE_TIMEOUT')) await askWhy(bus);
       if (hasCode(error, 'CARD_UNUSABLE') && tries > 0) return;
     }
   }
@@ -85,8 +93,14 @@ function explainEmpty(found: Case, failure: MmcsdError | undefined): void {
 }
 
 export function explainOpening(found: Case, { failure }: Opening, witness: Witness): void {
-  if (witness.answers === 0) return explainEmpty(found, failure);
-  if (!failure) return explainSilence(found, witness);
+  if (witness.answers === 0) {
+    explainEmpty(found, failure);
+    return;
+  }
+  if (!failure) {
+    explainSilence(found, witness);
+    return;
+  }
   const { code, evidence } = failure;
   const { command = 'CMD8' } = evidence;
   const seen = `${failure.message.replace(/;.*/s, '')}.`.replace(/^t/, 'T');

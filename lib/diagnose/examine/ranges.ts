@@ -13,7 +13,7 @@ export function describeRange(range: ScannedRange): string {
   const { sector, count, sampled } = range;
   return count === 1
     ? String(sector)
-    : `${sector}-${endOf(range) - 1}${sampled ? ' as sampled' : ''}`;
+    : `${sector}-${endOf(range) - 1}${sampled ? ' (sampled)' : ''}`;
 }
 
 /** The places that a scan has found, joined where they touch and are alike. */

@@ -13,7 +13,8 @@ const SD_NEEDED_CLASSES = 0x105;
 /** The OEM letters that go with a manufacturer ID on every genuine card. */
 const SD_OEMS: Record<number, string> = { 0x01: 'PA', 0x02: 'TM', 0x1b: 'SM' };
 
-type Check = (card: ExaminedCard) => string | false;
+type Oddity = string | false;
+type Check = (card: ExaminedCard) => Oddity;
 
 function isSectorAddressed({ registers }: ExaminedCard): boolean {
   return (parseInt(registers.ocr, 16) & OCR_HIGH_CAPACITY) !== 0;
@@ -33,33 +34,34 @@ function namedSize({ productName = '', capacityBytes }: ExaminedCard): string | 
 }
 
 const EVERY_CARD: readonly Check[] = [
-  ({ manufacturerId, productName }) =>
+  ({ manufacturerId, productName }): Oddity =>
     manufacturerId === 0 &&
     /^(N\/A)?$/.test(productName ?? '') &&
     'the CID names no maker and no product, as on an unfinished card',
-  ({ month = 1 }) => (month < 1 || month > 12) && `the CID says that it was made in month ${month}`,
-  ({ tranSpeedHz }) => tranSpeedHz === 0 && "the CSD's top clock has a reserved code",
+  ({ month = 1 }): Oddity =>
+    (month < 1 || month > 12) && `the CID says that it was made in month ${month}`,
+  ({ tranSpeedHz }): Oddity => tranSpeedHz === 0 && "the CSD's top clock has a reserved code",
   namedSize,
 ];
 
 const SD: readonly Check[] = [
-  (card) =>
+  (card): Oddity =>
     isSectorAddressed(card) !== (card.csdStructure === 1) &&
     `the OCR says ${isSectorAddressed(card) ? 'high' : 'standard'} capacity, and the CSD has the other kind's layout`,
-  ({ csdStructure, sdSpec = 2 }) =>
+  ({ csdStructure, sdSpec = 2 }): Oddity =>
     csdStructure === 1 &&
     sdSpec < 2 &&
     'the CSD is of a high-capacity card, and the SCR says SD 1.x',
-  ({ capacityBytes = 0, sdVersion }) =>
+  ({ capacityBytes = 0, sdVersion }): Oddity =>
     capacityBytes > 32 * GIB &&
     sdVersion === '2.0' &&
     'the size needs SD 3.0, and the SCR says 2.0',
-  ({ busWidths = 5 }) =>
+  ({ busWidths = 5 }): Oddity =>
     (busWidths & 5) !== 5 && 'the SCR lacks a bus width that every SD card has',
-  ({ commandClasses = SD_NEEDED_CLASSES }) =>
+  ({ commandClasses = SD_NEEDED_CLASSES }): Oddity =>
     (commandClasses & SD_NEEDED_CLASSES) !== SD_NEEDED_CLASSES &&
     'the CSD lacks a command class that every SD card has',
-  ({ manufacturerId = 0, oemId = 0 }) => {
+  ({ manufacturerId = 0, oemId = 0 }): Oddity => {
     const usual = SD_OEMS[manufacturerId];
     const isOther = usual !== undefined && usual !== String.fromCharCode(oemId >> 8, oemId & 0xff);
     return (
@@ -69,11 +71,11 @@ const SD: readonly Check[] = [
 ];
 
 const MMC: readonly Check[] = [
-  (card) =>
+  (card): Oddity =>
     isSectorAddressed(card) &&
     card.secCount === 0 &&
     'the OCR says sector addresses, and SEC_COUNT is 0',
-  (card) =>
+  (card): Oddity =>
     !isSectorAddressed(card) &&
     (card.secCount ?? 0) * SECTOR_BYTES > 2 * GIB &&
     'SEC_COUNT is over 2 GiB, and the OCR says byte addresses',

@@ -144,7 +144,10 @@ export class Scan {
     const { maxBytes } = this.sweep.tester.session.bus.host.info;
     // Each zone gets reads of its own, so that the map has no holes.
     const run = Math.min(RUN_SECTORS, maxBytes / SECTOR_BYTES, Math.ceil(sectors / ZONES));
-    if (this.isFull) return yield* chunksOf({ sector: 0, count: sectors }, run);
+    if (this.isFull) {
+      yield* chunksOf({ sector: 0, count: sectors }, run);
+      return;
+    }
     const step = (sectors - HEAD_SECTORS - TAIL_SECTORS) / SAMPLES;
     const ends = [
       ...chunksOf({ sector: 0, count: HEAD_SECTORS }, run),

@@ -9,7 +9,7 @@ import { type Case, factsOf, type StagedFault, SWAP_CARD } from './case.js';
 import { count, type Sweep } from './sweep.js';
 
 /** A setting counts as clean once it has gone this many times the usual gap between errors. */
-const GAPS = 10;
+const GAPS = 16;
 const LEAST_READS = 48;
 /** With more errors than this, a setting needs no further test. */
 const SETTLED_ERRORS = 2;
@@ -19,8 +19,10 @@ const REGISTER_READS_PER_BLOCK = 32;
 
 type Effort = Pick<SweepCell, 'reads' | 'blocks'>;
 
-function gapOf({ reads, blocks, errors }: SweepCell): Effort {
-  return { reads: reads / errors, blocks: blocks / errors };
+function gapOf(...cells: SweepCell[]): Effort {
+  const sum = (key: keyof Effort | 'errors'): number =>
+    cells.reduce((total, cell) => total + cell[key], 0);
+  return { reads: sum('reads') / sum('errors'), blocks: sum('blocks') / sum('errors') };
 }
 
 function commonest({ symptoms }: SweepCell): Symptom {
@@ -51,7 +53,8 @@ export class Scattered {
     this.stopAtUs = this.budget.leftUs / 3;
     const { worst } = this;
     if (!worst || (await this.soak(worst, gapOf(worst), 4)) === 'clean') return false;
-    const gap = gapOf(worst);
+    // The worst setting may just have been unlucky, and would then make the gap look short.
+    const gap = gapOf(...sweep.cells.filter(({ errors }) => errors > 0));
     let working: SweepCell | undefined;
     for (const cell of sweep.fastestFirst) {
       if (cell.errors > SETTLED_ERRORS || (await this.soak(cell, gap, 2)) !== 'clean') continue;
