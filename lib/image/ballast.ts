@@ -1,9 +1,11 @@
 import { MIB } from '../quantity.js';
-import type { Extent } from './extent.js';
+import { cellsOf, type Expected, type Extent } from './extent.js';
 import { Scratch } from './scratch.js';
 import { FileSource } from './source.js';
 
 const MOST_BYTES = 32 * MIB;
+/** Twice the cache that f3 reports of some fakes. */
+const LEAST_BYTES = 8 * MIB;
 const IN_MEMORY_BYTES = 4 * MIB;
 
 /**
@@ -28,7 +30,19 @@ export class Ballast {
     return true;
   }
 
-  async *descending(): AsyncGenerator<Extent> {
+  /** If there is little data, some of the `erasedBytes` of zeros in `plan` are written after it. */
+  async *drop(plan: readonly Expected[], erasedBytes: number): AsyncGenerator<Extent> {
+    yield* this.descending();
+    let left = Math.min(LEAST_BYTES - this.bytes, erasedBytes / 2);
+    for (const expected of plan) {
+      for (const cell of expected.digest === undefined ? cellsOf(expected) : []) {
+        if ((left -= cell.length) < 0) return;
+        yield cell;
+      }
+    }
+  }
+
+  private async *descending(): AsyncGenerator<Extent> {
     const scratch = await this.scratch;
     const file = scratch && new FileSource(scratch.handle, 'a temporary file', scratch.bytes);
     for (const { extent, at } of this.kept.toReversed())

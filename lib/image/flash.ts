@@ -112,7 +112,7 @@ class Flashing {
         if (!(await this.ballast.keep(body))) yield body;
       }
     }
-    yield* this.ballast.descending();
+    yield* this.ballast.drop(this.plan, this.writer.erasedBytes);
   }
 
   private async finish(seal: Seal, verify: boolean): Promise<void> {
@@ -164,7 +164,7 @@ class Flashing {
         if (body && offsets.has(body.offset)) yield body;
       }
     }
-    yield* this.ballast.descending();
+    yield* this.ballast.drop(this.plan, this.writer.erasedBytes);
   }
 
   /** The parts of the plan that the card does not hold. */

@@ -54,7 +54,7 @@ test('an erase that misses the middle of its range is put right', async (t) => {
   const erase = card.erase.bind(card);
   card.erase = async (...args) => {
     const value = await erase(...args);
-    await card.write(6000, old.subarray(0, 512));
+    await card.write(10_000, old.subarray(0, 512));
     return value;
   };
   t.is((await flash(card, put('a.img', WITH_ZEROS))).rewrittenBytes, MIB);
@@ -113,7 +113,8 @@ for (const kind of ['wrap', 'discard']) {
     const fake = { kind, realBytes: 4 * MIB, cacheBytes: 2 * MIB };
     const { card, put } = await usedCard(t, { bytes: 16 * MIB, old: Buffer.alloc(0), fake });
     const tailOnly = bootable(5.5 * MIB).fill(0, 3 * MIB, 5 * MIB);
-    for (const image of [bootable(4 * MIB + 512), bootable(5 * MIB), tailOnly]) {
+    const tiny = bootable(12 * MIB + 4096).fill(0, 4096, 12 * MIB);
+    for (const image of [bootable(4 * MIB + 512), bootable(5 * MIB), tailOnly, tiny]) {
       await t.throwsAsync(flash(card, put('a.img', image)), { code: 'VERIFY_FAILED' });
       t.false(looksFinished(Buffer.from(await card.read(0, 1))));
     }

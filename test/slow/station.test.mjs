@@ -20,6 +20,7 @@ import { JOB, linesOf, workshop } from '../provision/line.mjs';
 
 const CARDS = 100;
 const [IMAGE_BYTES, CARD_BYTES] = [1.5 * MIB, 2 * MIB];
+const VERDICT = /^(PASS|FAIL|waiting|this card has been done)/;
 const KERNEL = pattern(200_000);
 const atBlock = (skip, effect) => ({ faults: [{ at: 'block', direction: 'write', skip, effect }] });
 
@@ -27,7 +28,7 @@ const atBlock = (skip, effect) => ({ faults: [{ at: 'block', direction: 'write',
 function flawsOf(n) {
   const bad = [
     { faults: [{ effect: 'drop-write' }] },
-    { fake: { kind: n % 2 ? 'wrap' : 'discard', realBytes: MIB, cacheBytes: 2 ** 16 } },
+    { fake: { kind: n % 2 ? 'wrap' : 'discard', realBytes: MIB } },
     { faults: [{ sectors: [2200, 2200], direction: 'write', effect: 'corrupt' }] },
     atBlock(n * 30, 'remove'),
     atBlock(n * 20, 'die'),
@@ -52,7 +53,7 @@ async function makeBoard(t, socket) {
     sim.close();
   });
   const bridge = `const s=net.connect(process.argv[1]);process.stdin.pipe(s).pipe(process.stdout)`;
-  return { sim, via: `'${process.execPath}' -e '${bridge}' '${socket}'`, onLine: () => {} };
+  return { sim, via: `'${process.execPath}' -e '${bridge}' '${socket}'`, screen: [] };
 }
 
 /** Runs a station, and starts it again whenever it is killed. */
@@ -61,14 +62,13 @@ function makeStation(t, job, boards) {
   station.done = (async () => {
     while (!station.isOver) {
       const vias = boards.flatMap(({ via }) => ['--via', via]);
-      const { child, done } = start(['provision', job, '--watch', '--yes', ...vias]);
+      // With --json all that the operator sees is on one stream, and so in order.
+      const { child, done } = start(['provision', job, '--watch', '--yes', '--json', ...vias]);
       station.child = child;
-      for (const input of [child.stdout, child.stderr]) {
-        createInterface({ input }).on('line', (line) => {
-          const [, board, text] = /^\[(\d)\] (.*)/.exec(line) ?? [];
-          boards[board - 1]?.onLine(text);
-        });
-      }
+      createInterface({ input: child.stderr }).on('line', (line) => {
+        const [, board, text] = /^\[(\d)\] (.*)/.exec(line) ?? [];
+        boards[board - 1]?.screen.push(text);
+      });
       const { stderr } = await done;
       if (child.signalCode === 'SIGKILL') station.kills++;
       else if (!station.isOver) throw new Error(stderr);
@@ -83,30 +83,33 @@ function makeStation(t, job, boards) {
 
 /** Puts cards into one board, and takes each out when the screen says so, or else too early. */
 async function operate(board, station, tray, path) {
-  const said = (words) =>
-    new Promise((resolve) => (board.onLine = (text) => words.test(text) && resolve(text)));
-  let isReady = said(/^waiting/);
+  const until = async (isSo) => {
+    while (!isSo()) await setTimeout(10);
+  };
   for (let card; (card = tray.shift());) {
-    await isReady;
+    await until(() => board.screen.at(-1)?.startsWith('waiting'));
     const [flaws, canPass] = flawsOf(card.n);
-    const old = bootable(CARD_BYTES, card.n);
-    Object.assign(card, { file: path(`card-${card.n}`), old, canPass, via: board.via });
-    writeFileSync(card.file, old);
-    card.inAt = Date.now();
-    board.sim.insert({ file: card.file, card: { preset: 'sdhc', timing: 'ideal', ...flaws } });
-    // A card that has died or was pulled is not seen by a station that starts after that.
-    const verdict = said(/^(PASS|FAIL|waiting|this card has been done)/);
-    const mishap = setTimeout(randomInt(100, 700));
+    const description = { preset: 'sdhc', timing: 'ideal', serial: card.n + 2, ...flaws };
+    const [file, old] = [path(`card-${card.n}`), bootable(CARD_BYTES, card.n)];
+    Object.assign(card, { file, old, canPass, via: board.via, inAt: Date.now() });
+    writeFileSync(file, old);
+    const writesBefore = board.sim.stats.commands.CMD25 ?? 0;
+    board.sim.insert({ file, card: description });
+    board.screen.length = 0;
+    await until(() => board.sim.stats.commands.CMD25 > writesBefore);
+    // A station that has just started may say so while the card goes in.
+    if (board.screen[0]?.startsWith('waiting')) board.screen.shift();
+    let isPulled = false;
+    const mishap = setTimeout(randomInt(200));
     if (card.n % 11 === 5) void mishap.then(() => station.child.kill('SIGKILL'));
-    card.isPulled = card.n % 13 === 6;
-    card.shown = await Promise.race([verdict, ...(card.isPulled ? [mishap] : [])]);
-    const wasSeen = card.shown === undefined || !card.shown.startsWith('waiting');
-    isReady =
-      wasSeen &&
-      Promise.race([said(/^waiting/), setTimeout(card.shown ? 20_000 : 3000, 0, { ref: false })]);
+    if (card.n % 13 === 6) void mishap.then(() => (isPulled = true));
+    // A station that starts after a card has died does not see it, and waits for the next.
+    const verdict = () => board.screen.find((text) => VERDICT.test(text));
+    await until(() => isPulled || verdict());
+    Object.assign(card, { isPulled, shown: verdict() });
     board.sim.remove();
   }
-  await isReady;
+  await until(() => board.screen.at(-1)?.startsWith('waiting'));
 }
 
 /** The image with one card's values, put there by other means than the station's. */
@@ -131,7 +134,7 @@ needing(...IMAGE_TOOLS)('100 cards: every PASS is true, and no value is used twi
   const shop = workshop(t, {
     image: 'disk.img.gz',
     probe: 'sampled',
-    probeCacheSize: '128KiB',
+    probeCacheSize: 0,
     values: { ...JOB.values, mac: { csv: 'macs.csv' } },
     files: [{ path: 'ID.TXT', text: '{{serial}} {{mac}}' }],
   });
@@ -158,7 +161,7 @@ needing(...IMAGE_TOOLS)('100 cards: every PASS is true, and no value is used twi
   const spent = records.flatMap(({ values }) => Object.values(values));
   t.is(new Set(spent).size, spent.length);
   t.true(linesOf(shop.record).length > records.length);
-  const tally = { PASS: 0, FAIL: 0, UNFINISHED: 0, untouched: 0 };
+  const tally = { PASS: 0, FAIL: 0, UNFINISHED: 0 };
   for (const card of cards) {
     const next = cards.find((each) => each.via === card.via && each.inAt > card.inAt);
     const own = records.filter(({ board, startedAt }) => {
@@ -167,8 +170,8 @@ needing(...IMAGE_TOOLS)('100 cards: every PASS is true, and no value is used twi
     });
     const [held, last] = [readFileSync(card.file), own.at(-1)];
     const title = `card ${card.n}, shown ${card.shown}, recorded ${last?.result}`;
-    tally[last?.result ?? 'untouched']++;
-    if (!last) t.true(held.equals(card.old), title);
+    tally[last?.result]++;
+    t.truthy(last, title);
     if (card.shown?.startsWith('PASS'))
       t.true(card.shown.includes(`serial=${last.values.serial} `), title);
     if (card.shown?.startsWith('PASS')) t.is(last.result, 'PASS', title);
