@@ -26,3 +26,8 @@ export function latenciesOf(timesUs: readonly number[]): Latencies {
     Math.round(sorted[Math.ceil((percent * sorted.length) / 100) - 1] ?? 0);
   return { p50Us: rank(50), p90Us: rank(90), p99Us: rank(99), maxUs: rank(100) };
 }
+
+/** What the bus reads in a quarter of a second. A longer request would overrun a time budget. */
+export function briefSectors(bus: BusSettings): number {
+  return Math.ceil(ceiling(bus, 'read') / (4 * SECTOR_BYTES));
+}

@@ -47,6 +47,11 @@ export const KINDS = {
         times: 1 + d.below(3),
       }),
   ],
+  'a passing spell': [
+    'healthy',
+    undefined,
+    (d) => faulty({ effect: d.pick(BLOCK_ERRORS), ...d.pick(TIES), untilMs: 500 + d.below(2000) }),
+  ],
   'one late read': [
     'healthy',
     undefined,
@@ -70,6 +75,16 @@ export const KINDS = {
       const effect = d.pick([...BLOCK_ERRORS, 'ecc-failed']);
       return faulty({ effect, sectors: [first, first + 8 + d.below(40)], every: 2 + d.below(6) });
     },
+  ],
+  'a weak first sector': [
+    'card',
+    'bad-sectors',
+    (d) =>
+      faulty({
+        effect: d.pick(BLOCK_ERRORS),
+        sectors: [0, d.below(3)],
+        ...d.pick([{ command: 'CMD17' }, { every: 3 }]),
+      }),
   ],
   slow: [
     'card',

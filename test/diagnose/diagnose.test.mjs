@@ -61,7 +61,10 @@ test('the setting that it recommends works, and is the fastest that does', async
 test('a line that is stuck low is named, on a blank card and on eight lines', async (t) => {
   const stuck = (line) => [{ effect: 'stuck-line', line, level: 0 }];
   for (const line of [1, 2, 3])
-    t.regex((await examine(t, { faults: stuck(line) })).summary, RegExp(`^DAT${line} is stuck`));
+    t.regex(
+      (await examine(t, { scr: '0225000000000000', faults: stuck(line) })).summary,
+      RegExp(`^DAT${line} is stuck`),
+    );
   const { sim, file } = simulate(
     t,
     { ...SMALL, preset: 'emmc', faults: stuck(6) },
@@ -102,6 +105,12 @@ test('a dying card gets its verdict within any budget', async (t) => {
       t.true(elapsedMs <= budgetMs + 20, `${elapsedMs} ms`);
     }
   }
+});
+
+test('the budget holds on a bus that works only at its slowest', async (t) => {
+  const card = { capacityBytes: 1024 * MIB, faults: [{ effect: 'data-crc', aboveHz: 400e3 }] };
+  const { verdict, elapsedMs } = await examine(t, card, { budgetMs: 20_000 });
+  t.true(verdict === 'bus' && elapsedMs < 20_700, `${verdict} after ${elapsedMs} ms`);
 });
 
 test('a budget that is too short for a verdict gives none', async (t) => {

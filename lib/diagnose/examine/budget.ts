@@ -6,6 +6,8 @@ const LOCK_UNLOCK = 42;
 /** Those that program or erase without a data phase. */
 const CHANGING = new Set([28, 29, 38]);
 const LEAST_WAIT_US = 1000;
+/** Well within the shortest time for which a link may be silent. */
+const PAUSE_STEP_US = 250_000;
 
 /** The time that a diagnosis may take, on the board's clock. */
 export class Budget {
@@ -20,6 +22,13 @@ export class Budget {
 
   get leftUs(): number {
     return this.deadlineUs - this.host.now();
+  }
+
+  /** Waits for trouble to pass, for no more than a tenth of what is left. */
+  async pause(us: number): Promise<void> {
+    const mostUs = Math.floor(Math.min(us, this.leftUs / 10));
+    for (let doneUs = 0; doneUs < mostUs; doneUs += PAUSE_STEP_US)
+      await this.host.sleep(Math.min(mostUs - doneUs, PAUSE_STEP_US));
   }
 
   extend(us: number): void {

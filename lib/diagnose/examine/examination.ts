@@ -86,7 +86,7 @@ export class Examination {
         advice: 'Run `probe`, or run this again once the card holds data.',
       });
     }
-    const errors = totalErrors(sweep);
+    const errors = totalErrors(sweep) + sweep.droppedErrors;
     if (errors === 0) return;
     found.add({
       id: 'glitch',
@@ -101,6 +101,7 @@ export class Examination {
     const { clockHz = 1e9, width = 4, password } = options;
     await openSafely(
       bus,
+      this.budget,
       { clockHz, width: Math.min(width, bus.host.info.maxWidth) as BusWidth },
       opening,
     );

@@ -5,11 +5,13 @@ import { identify, type Identity } from '../../card/identify.js';
 import { Session } from '../../card/session.js';
 import { hasCode, type MmcsdError } from '../../errors.js';
 import type { BusSettings } from '../../host/host.js';
+import type { Budget } from './budget.js';
 import { type Case, factsOf, SWAP_CARD } from './case.js';
 import { SAFE } from './tester.js';
 import type { Witness } from './witness.js';
 
 const TRIES = 4;
+const PAUSE_US = 500_000;
 const CONTACTS = "Clean the card's and the slot's contacts, and try another card.";
 
 /** As far as it got. */
@@ -26,8 +28,14 @@ async function askWhy(bus: Bus): Promise<void> {
   });
 }
 
-export async function openSafely(bus: Bus, ceiling: BusSettings, into: Opening): Promise<void> {
+export async function openSafely(
+  bus: Bus,
+  budget: Budget,
+  ceiling: BusSettings,
+  into: Opening,
+): Promise<void> {
   for (let tries = 0; tries < TRIES; tries++) {
+    await budget.pause(tries * PAUSE_US);
     try {
       const [identity] = await identify(bus, 'patient');
       // A second look tells an empty slot from a contact that had not settled.

@@ -4,7 +4,7 @@ import type { SectorRange } from '../../errors.js';
 import { MIB, SECTOR_BYTES } from '../../quantity.js';
 import type { BadRange, SlowRange, SurfaceScan, SweepCell, Zone } from '../diagnosis.js';
 import { chunksOf, spread } from '../sectors.js';
-import { latenciesOf } from '../timing.js';
+import { briefSectors, latenciesOf } from '../timing.js';
 import type { Budget } from './budget.js';
 import { Locator } from './locate.js';
 import { endOf, Ranges } from './ranges.js';
@@ -13,6 +13,7 @@ import { count, type Sweep } from './sweep.js';
 const ZONES = 256;
 const SAMPLES = 1024;
 const ACCESSES = 64;
+const SUSPECT_READS = 8;
 const PIECE_SECTORS = 64;
 const RUN_SECTORS = 1024;
 /** Boot code and a file system's tables are here, and a backup GPT at the end. */
@@ -112,7 +113,11 @@ export class Scan {
     const total = this.isFull
       ? this.sectors
       : HEAD_SECTORS + TAIL_SECTORS + SAMPLES * PIECE_SECTORS;
-    for (const range of this.sweep.suspects) await this.inspect(range);
+    for (const { sector, count } of this.sweep.suspects) {
+      // It has failed before, so one good read does not clear it.
+      for (let left = SUSPECT_READS; left > 0 && !this.hasSeenEnough; left--)
+        if ((await this.inspect({ sector, count })) === undefined) break;
+    }
     for (const index of spread(ACCESSES)) {
       if (this.hasSeenEnough) return;
       const sector = Math.floor((index * this.sectors) / ACCESSES);
@@ -143,7 +148,12 @@ export class Scan {
     const { sectors } = this;
     const { maxBytes } = this.sweep.tester.session.bus.host.info;
     // Each zone gets reads of its own, so that the map has no holes.
-    const run = Math.min(RUN_SECTORS, maxBytes / SECTOR_BYTES, Math.ceil(sectors / ZONES));
+    const run = Math.min(
+      RUN_SECTORS,
+      briefSectors(this.cell),
+      maxBytes / SECTOR_BYTES,
+      Math.ceil(sectors / ZONES),
+    );
     if (this.isFull) {
       yield* chunksOf({ sector: 0, count: sectors }, run);
       return;

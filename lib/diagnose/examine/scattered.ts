@@ -4,6 +4,7 @@ import type { SectorRange } from '../../errors.js';
 import type { BusSettings } from '../../host/host.js';
 import { formatHertz } from '../../quantity.js';
 import type { SweepCell, Symptom } from '../diagnosis.js';
+import { briefSectors } from '../timing.js';
 import type { Budget } from './budget.js';
 import { type Case, factsOf, type StagedFault, SWAP_CARD } from './case.js';
 import { count, type Sweep } from './sweep.js';
@@ -11,6 +12,8 @@ import { count, type Sweep } from './sweep.js';
 /** A setting counts as clean once it has gone this many times the usual gap between errors. */
 const GAPS = 16;
 const LEAST_READS = 48;
+/** Trouble that is over after this long was passing. */
+const SPELL_US = 3e6;
 /** With more errors than this, a setting needs no further test. */
 const SETTLED_ERRORS = 2;
 const MOST_REGISTER_READS = 2048;
@@ -63,6 +66,7 @@ export class Scattered {
     }
     // A fault that ended meanwhile would make whatever was tried last look like the cure.
     this.stopAtUs /= 2;
+    await this.budget.pause(SPELL_US);
     if ((await this.soak(worst, gap, 2)) === 'clean') return false;
     this.working = working;
     if (working) this.blameSetting(worst, working);
@@ -102,10 +106,14 @@ export class Scattered {
       const needsBlocks = cell.blocks - start.blocks < factor * gap.blocks;
       if (!needsReads && !needsBlocks) return errors > 1 ? 'failing' : 'clean';
       if (this.budget.leftUs < this.stopAtUs) return errors > 1 ? 'failing' : 'unknown';
-      if (needsBlocks && this.bulk && cell.reads % 8 === 0)
-        count(cell, (await this.sweep.tester.read(cell, this.bulk)).symptom, this.bulk.count);
+      if (needsBlocks && this.bulk && cell.reads % 8 === 0) await this.readBulk(cell, this.bulk);
       else await this.sweep.trial(cell);
     }
+  }
+
+  private async readBulk(cell: SweepCell, bulk: SectorRange): Promise<void> {
+    const range = { sector: bulk.sector, count: Math.min(bulk.count, briefSectors(cell)) };
+    count(cell, (await this.sweep.tester.read(cell, range)).symptom, range.count);
   }
 
   private blameSetting(worst: SweepCell, working: SweepCell): void {

@@ -18,7 +18,10 @@ const PLACE_SECTORS = 16;
 const KINDS = 3;
 /** Each error may cost a time-out, and this many make the point. */
 const ENOUGH_ERRORS = 4;
+const MOST_WEAK_PLACES = 2;
 const PATIENCE = 4;
+/** How the SD Status begins on four lines. */
+const FOUR_LINES = Uint8Array.of(0x80);
 /** EXT_CSD is constant from its revision up to here. */
 const EXT_CSD_CONSTANT_END = 240;
 
@@ -52,8 +55,11 @@ export class Sweep {
   /** Bit n is set if DATn has delivered a 0 for a 1, and a 1 for a 0. */
   droppedLines: number = 0;
   raisedLines: number = 0;
+  /** Errors that were taken out of the cells, with their places. */
+  droppedErrors: number = 0;
   private places: Place[] = [];
   private turn: number = 0;
+  private readonly failedPlaces: Set<Place> = new Set();
 
   constructor(
     readonly tester: Tester,
@@ -64,23 +70,23 @@ export class Sweep {
     return this.cells.toSorted((a, b) => ceiling(b, 'read') - ceiling(a, 'read'));
   }
 
-  /** Settings take turns, so that a spell of trouble is not taken for one setting's fault. */
   async run(budget: Budget): Promise<void> {
     const stopAtUs = budget.leftUs / 2;
+    const hasTime = (): boolean => budget.leftUs > stopAtUs;
     await this.listCells();
     await this.choosePlaces(budget);
-    for (let round = 0; round < PLACES && (round === 0 || budget.leftUs > stopAtUs); round++) {
-      for (const cell of this.cells) {
-        for (let kind = 0; kind < KINDS && cell.errors < ENOUGH_ERRORS; kind++)
-          await this.trial(cell, round * KINDS + kind);
-      }
-    }
+    await this.goRound(hasTime);
+    if (hasTime() && this.dropWeakPlaces()) await this.goRound(hasTime);
   }
 
   /** Those that the known data never raises, so that one stuck low would pass. */
   get untestedLines(): number[] {
     const { abilities, top } = this.tester.session;
-    const known = [abilities.scr, abilities.extCsd && constant(abilities.extCsd)];
+    const known = [
+      abilities.scr,
+      abilities.ssr && FOUR_LINES,
+      abilities.extCsd && constant(abilities.extCsd),
+    ];
     let unseen = 2 ** top.width - 2;
     for (const bytes of [...known, ...this.places.map((place) => place.bytes)]) {
       for (let at = 0; unseen !== 0 && at < Math.min(bytes?.length ?? 0, SECTOR_BYTES); at++)
@@ -102,18 +108,31 @@ export class Sweep {
         place.bytes?.subarray(0, sectors * SECTOR_BYTES),
       );
     count(cell, symptom || undefined, sectors);
+    if (symptom) this.failedPlaces.add(place);
     return !symptom;
   }
 
   /** A blank card has no ones to show a line that is stuck low, but its registers have. */
   private async tryRegister(cell: SweepCell): Promise<Symptom | false | undefined> {
     const { scr, extCsd } = this.tester.session.abilities;
-    if (scr) return this.judge(cell, await this.tester.readRegister(cell, 'scr'), scr);
+    if (scr)
+      return (
+        this.judge(cell, await this.tester.readRegister(cell, 'scr'), scr) || this.tryWidthBit(cell)
+      );
     if (!extCsd) return undefined;
 
     const outcome = await this.tester.readRegister(cell, 'extCsd');
     if (outcome.symptom) return outcome.symptom;
     return this.judge(cell, { ...outcome, bytes: constant(outcome.bytes) }, constant(extCsd));
+  }
+
+  /** Many an SCR has no 1 for DAT3, but the SD Status always has one on a wide bus. */
+  private async tryWidthBit(cell: SweepCell): Promise<Symptom | false> {
+    if (cell.width === 1 || !this.tester.session.abilities.ssr) return false;
+    const outcome = await this.tester.readRegister(cell, 'ssr');
+    if (outcome.symptom) return outcome.symptom;
+    const bytes = Uint8Array.of((outcome.bytes[0] ?? 0) & (FOUR_LINES[0] ?? 0));
+    return this.judge(cell, { ...outcome, bytes }, FOUR_LINES);
   }
 
   private judge({ width }: BusSettings, outcome: Outcome, known?: Uint8Array): Symptom | false {
@@ -127,6 +146,32 @@ export class Sweep {
       this.raisedLines |= linesOf(is & ~was, width);
     }
     return 'MISMATCH';
+  }
+
+  /** Settings take turns, so that a spell of trouble is not taken for one setting's fault. */
+  private async goRound(hasTime: () => boolean): Promise<void> {
+    for (let round = 0; round < PLACES && (round === 0 || hasTime()); round++) {
+      for (const cell of this.cells) {
+        for (let kind = 0; kind < KINDS && cell.errors < ENOUGH_ERRORS; kind++)
+          await this.trial(cell, round * KINDS + kind);
+      }
+    }
+  }
+
+  /** Errors that keep to a place or two, across settings, are the scan's business after all. */
+  private dropWeakPlaces(): boolean {
+    const { cells, failedPlaces, places } = this;
+    const hit = cells.filter(({ errors }) => errors > 0);
+    const isLocal = failedPlaces.size <= MOST_WEAK_PLACES && places.length > 2 * MOST_WEAK_PLACES;
+    if (!isLocal || hit.length < 2 || hit.some(({ errors }) => errors >= ENOUGH_ERRORS))
+      return false;
+    this.suspects.push(...failedPlaces);
+    this.places = places.filter((place) => !failedPlaces.has(place));
+    for (const cell of cells) {
+      this.droppedErrors += cell.errors;
+      Object.assign(cell, { reads: 0, blocks: 0, errors: 0, symptoms: {} });
+    }
+    return true;
   }
 
   private async listCells(): Promise<void> {
