@@ -1,11 +1,12 @@
 import { PORTABLE_COMMANDS } from '../cli/commands/index.js';
 import { runProgram } from '../cli/program.js';
+import { boardPath } from './board-path.js';
 import { nodeEnvironment } from './environment.js';
 import { IMAGE_COMMANDS } from './image-commands.js';
 import { PROVISION_COMMANDS } from './provision-commands.js';
 import { nbd } from './nbd.js';
 
-const COMMANDS = [...PORTABLE_COMMANDS, ...IMAGE_COMMANDS, ...PROVISION_COMMANDS, nbd];
+const COMMANDS = [...PORTABLE_COMMANDS, ...IMAGE_COMMANDS, ...PROVISION_COMMANDS, nbd, boardPath];
 
 // Stays if the event loop ever runs dry with the command unfinished: that is no success.
 process.exitCode = 1;

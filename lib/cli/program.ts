@@ -73,16 +73,17 @@ function parse(
   return invocation ?? printed;
 }
 
-async function show(context: Context, result: Result): Promise<void> {
-  const { environment, flags, recoveries } = context;
-  if (result.isOutputTaken) {
-    if (result.text) environment.writeError(`${result.text}\n`);
-  } else {
-    const text = flags.json
-      ? JSON.stringify({ ...result.json, ...counted(recoveries) })
-      : result.text;
-    if (text) await environment.writeOutput(`${text}\n`);
-  }
+/** Advice names a command of `mmcsd`, which on the board is another program's. */
+function inOwnName({ name }: Environment, text: string): string {
+  return `${text.replaceAll('`mmcsd ', `\`${name} `)}\n`;
+}
+
+async function show({ environment, flags, recoveries }: Context, result: Result): Promise<void> {
+  const isJson = flags.json && !result.isOutputTaken;
+  const text = isJson ? JSON.stringify({ ...result.json, ...counted(recoveries) }) : result.text;
+  if (!text) return;
+  if (result.isOutputTaken) environment.writeError(inOwnName(environment, text));
+  else await environment.writeOutput(inOwnName(environment, text));
 }
 
 function counted(recoveries: object | undefined): object {
@@ -116,10 +117,10 @@ export async function runProgram(
             'DRIVER_ERROR',
             `${messageOf(cause)}; this was not expected, so please report it`,
           );
-    environment.writeError(`${environment.name}: ${error.message}\n`);
+    environment.writeError(inOwnName(environment, `${environment.name}: ${error.message}`));
     if (context?.flags.json ?? args.includes('--json')) {
       const json = JSON.stringify({ ok: false, error, ...counted(context?.recoveries) });
-      await environment.writeOutput(`${json}\n`).catch(() => undefined);
+      await environment.writeOutput(inOwnName(environment, json)).catch(() => undefined);
     }
     status = exitStatusOf(error);
   }

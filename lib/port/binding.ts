@@ -22,9 +22,8 @@ export interface PortBinding {
 export type MakeError = (code: ErrorCode, cause: string) => Error;
 
 const ADVICE: Partial<Record<ErrorCode, string>> = {
-  NO_ACCESS:
-    'run as root; if the kernel has CONFIG_IO_STRICT_DEVMEM, boot it with iomem=relaxed; `mmcsd doctor` checks the rest',
-  NO_INTERRUPT: 'check the device with `mmcsd doctor`, or use --wait poll',
+  NO_ACCESS: 'run as root; if the kernel has CONFIG_IO_STRICT_DEVMEM, boot it with iomem=relaxed',
+  NO_INTERRUPT: 'check that the device node exists and has an interrupt, or use --wait poll',
   CONTROLLER_BUSY: 'wait for it to finish; `fuser /dev/mem` shows which process it is',
   CLOSED: 'open the card again',
   DRIVER_ERROR: 'this is a fault in the driver: please report it',

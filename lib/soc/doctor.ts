@@ -3,7 +3,7 @@ import { hasCode, MmcsdError } from '../errors.js';
 import type { Port } from '../port/port.js';
 import { formatHertz } from '../quantity.js';
 import { hex } from '../text.js';
-import type { Board, MemoryRange } from './board.js';
+import type { Board } from './board.js';
 import { confirmChip, readFunctionClock } from './bring-up.js';
 import { describeRange, dmaBufferFix } from './dma-buffer.js';
 import { refuseKernelDriver } from './kernel-driver.js';
@@ -11,6 +11,8 @@ import { type BoardOptions, findController, findDmaBuffer } from './preflight.js
 import { PROFILES, slotProfile } from './profiles.js';
 import { SetupError, type System } from './system.js';
 import { findUio, UIO_FIX } from './uio.js';
+
+const PAGE_BYTES = 0x1000;
 
 export interface Finding {
   readonly step: string;
@@ -33,50 +35,46 @@ function attempt(step: string, check: () => string): Finding {
   }
 }
 
-function withPort<T>(openPort: () => Port, use: (port: Port) => T): T {
-  const port = openPort();
-  try {
-    return use(port);
-  } finally {
-    port.close();
-  }
-}
+/** Uses a port briefly, unless an earlier step has failed and would only fail this one too. */
+type Reach = (use: (port: Port) => void) => void;
 
-/** Checks each step of the set-up that needs the hardware, on a board that is known to be ours. */
-export function examineHardware(board: Board, openPort: () => Port, dmaFix: string): Finding[] {
+function checkRegisters(board: Board, reach: Reach): string {
   const soc = PROFILES[board.soc];
   const slot = slotProfile(board.soc, board.slot);
-  const step = (name: string, check: (port: Port) => string): Finding =>
-    attempt(name, () => withPort(openPort, check));
-
-  const registers = step('registers', (port) => {
-    port.claim(slot.base, 0x1000);
+  let detail = '';
+  reach((port) => {
+    port.claim(slot.base, PAGE_BYTES);
     confirmChip(port, soc);
-    port.map(slot.base, 0x1000);
-    port.map(slot.pscBase, 0x1000);
+    port.map(slot.base, PAGE_BYTES);
+    port.map(slot.pscBase, PAGE_BYTES);
     const clock = formatHertz(readFunctionClock(port, soc, slot));
-    return `they can be mapped, nobody else holds them, and the function clock is ${clock}`;
+    detail = `they can be mapped, nobody else holds them, and the function clock is ${clock}`;
   });
-  if (registers.status === 'failed') return [registers];
-  return [
-    registers,
-    step('DMA buffer', (port) => {
-      const buffer = board.dmaBuffer;
-      if (!buffer)
-        throw new SetupError('NO_DMA', 'there is none, so the CPU moves the data', dmaFix);
-      port.claim(buffer.address, buffer.bytes);
-      port.mapBuffer(buffer.address, buffer.bytes);
-      port.map(slot.edmaBase, 0x1000);
-      return describeRange(buffer);
-    }),
-    step('interrupt', (port) => {
-      if (!board.uioDevice) {
-        throw new SetupError('NO_INTERRUPT', 'no UIO device has it, so the driver polls', UIO_FIX);
-      }
-      port.openInterrupt(board.uioDevice);
-      return board.uioDevice;
-    }),
-  ];
+  return detail;
+}
+
+function checkBuffer(system: System, board: Board, options: BoardOptions, reach: Reach): string {
+  const buffer = findDmaBuffer(system, board, options.dmaBuffer);
+  if (!buffer)
+    throw new SetupError(
+      'NO_DMA',
+      'there is none, so the CPU moves the data',
+      dmaBufferFix(system),
+    );
+  reach((port) => {
+    port.claim(buffer.address, buffer.bytes);
+    port.mapBuffer(buffer.address, buffer.bytes);
+    port.map(slotProfile(board.soc, board.slot).edmaBase, PAGE_BYTES);
+  });
+  return describeRange(buffer);
+}
+
+function checkInterrupt(system: System, board: Board, reach: Reach): string {
+  const device = findUio(system, slotProfile(board.soc, board.slot).base)?.path;
+  if (!device)
+    throw new SetupError('NO_INTERRUPT', 'no UIO device has it, so the driver polls', UIO_FIX);
+  reach((port) => port.openInterrupt(device));
+  return device;
 }
 
 export function examineBoard(
@@ -84,7 +82,7 @@ export function examineBoard(
   options: BoardOptions,
   openPort: () => Port,
 ): Finding[] {
-  const found: { board?: Board; dmaBuffer?: MemoryRange } = {};
+  const found: { board?: Board } = {};
   const chip = attempt('chip', () => {
     const { soc, slot } = (found.board = findController(system, options));
     return `${PROFILES[soc].title}, controller ${slot} at ${hex(slotProfile(soc, slot).base)}`;
@@ -92,17 +90,25 @@ export function examineBoard(
   const { board } = found;
   if (!board) return [chip];
 
-  const driver = attempt("kernel's driver", () => {
+  const findings = [chip];
+  const isWell = (): boolean => findings.every(({ status }) => status !== 'failed');
+  const step = (name: string, check: () => string): void =>
+    void findings.push(attempt(name, check));
+  const reach: Reach = (use) => {
+    if (!isWell()) return;
+    const port = openPort();
+    try {
+      use(port);
+    } finally {
+      port.close();
+    }
+  };
+  step("kernel's driver", () => {
     refuseKernelDriver(system, board.soc, board.slot);
     return 'not bound to this controller';
   });
-  const buffer = attempt('DMA buffer', () => {
-    found.dmaBuffer = findDmaBuffer(system, board, options.dmaBuffer);
-    return '';
-  });
-  const uioDevice = findUio(system, slotProfile(board.soc, board.slot).base)?.path;
-  const whole = { ...board, dmaBuffer: found.dmaBuffer, uioDevice };
-  const hardware = examineHardware(whole, openPort, dmaBufferFix(system));
-  const refused = buffer.status === 'ok' ? undefined : buffer;
-  return [chip, driver, ...hardware.map((each) => (each.step === refused?.step ? refused : each))];
+  if (isWell()) step('registers', () => checkRegisters(board, reach));
+  step('DMA buffer', () => checkBuffer(system, board, options, reach));
+  step('interrupt', () => checkInterrupt(system, board, reach));
+  return findings;
 }

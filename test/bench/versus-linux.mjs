@@ -4,6 +4,7 @@ import { readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { boot, MiB } from '../board/harness/board.mjs';
 import { loadLinuxDriver, loadUio, REQUEST_KIB } from '../board/harness/linux.mjs';
+import { installProgram } from '../board/harness/ours.mjs';
 
 const here = (name) => fileURLToPath(new URL(name, import.meta.url));
 const CLOCKS_HZ = [24_750_000, 49_500_000];
@@ -37,7 +38,7 @@ function figures(output, { work, bytes }, clockHz) {
 }
 
 async function installOurs(board) {
-  await board.put('/bin/mmcsd-board', here('../../board/mmcsd-board'));
+  await installProgram(board);
   await loadUio(board);
 }
 

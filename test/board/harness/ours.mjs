@@ -23,7 +23,16 @@ function packPackage(archive) {
   const listing = execFileSync('npm', ['ls', '--omit=dev', '--all', '--parseable'], { cwd: ROOT });
   const dependencies = String(listing).trim().split('\n').slice(1);
   const contents = ['package.json', 'bin', 'dist', ...dependencies.map((d) => relative(ROOT, d))];
-  execFileSync('tar', ['-cf', archive, '-C', ROOT, ...contents]);
+  execFileSync('tar', [
+    '-cf',
+    archive,
+    '-C',
+    ROOT,
+    ...contents,
+    '-C',
+    part('addon', '.'),
+    'prebuilds',
+  ]);
 }
 
 /** A Cortex-A8 board with a 4 GiB card, `node`, and this package with its `mmcsd` command. */
@@ -31,14 +40,12 @@ export async function bootWithNode(t, options) {
   const machine = { cpu: 'cortex-a8', ramBytes: 256 * MiB, cardBytes: CARD_BYTES };
   const board = await bootFor(t, { ...machine, ...options });
   symlinkSync(part('nodejs', 'node.tar'), board.path('node.tar'));
-  symlinkSync(part('addon', 'mmcsd.node'), board.path('mmcsd.node'));
   packPackage(board.path('package.tar'));
   await board.sh(`
     host get node.tar | tar -x -C /
-    mkdir -p /node_modules/davinci-mmcsd/build/Release
+    mkdir -p /node_modules/davinci-mmcsd
     cd /node_modules/davinci-mmcsd
     host get package.tar | tar -x
-    host get mmcsd.node >build/Release/mmcsd.node
     printf '#!/bin/sh\\nexec node %s/bin/mmcsd.js "$@"' $PWD >/bin/mmcsd
     chmod +x /bin/mmcsd`);
   return board;
