@@ -165,6 +165,8 @@ export class Sweep {
     const isLocal = failedPlaces.size <= MOST_WEAK_PLACES && places.length > 2 * MOST_WEAK_PLACES;
     if (!isLocal || hit.length < 2 || hit.some(({ errors }) => errors >= ENOUGH_ERRORS))
       return false;
+    // The scan compares no data, and a stuck line shows only in places that are not blank.
+    if (hit.some(({ symptoms }) => symptoms.MISMATCH)) return false;
     this.suspects.push(...failedPlaces);
     this.places = places.filter((place) => !failedPlaces.has(place));
     for (const cell of cells) {
