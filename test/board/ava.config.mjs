@@ -1,7 +1,10 @@
+import { availableParallelism } from 'node:os';
+
 export default {
   files: ['test/board/*.test.mjs'],
   workerThreads: false,
-  // Each board keeps a core busy, and has its own deadline for every command.
-  serial: true,
-  timeout: '10m',
+  // A board keeps a core busy, so files run side by side, and within one `bootFor` takes turns.
+  concurrency: availableParallelism(),
+  // Every command has its own deadline. This one only has to outlast a cold build.
+  timeout: '20m',
 };

@@ -171,8 +171,21 @@ export async function boot(options = {}) {
   return board;
 }
 
-/** `boot`, for a board that closes when the ava test `t` ends. */
+const turns = new WeakMap();
+let lastTurnOver = Promise.resolve();
+
+// ava starts all of a file's tests at once, and its --serial would run the files one by one too.
+function awaitTurn(t) {
+  if (!turns.has(t)) {
+    turns.set(t, lastTurnOver);
+    lastTurnOver = Promise.all([lastTurnOver, new Promise((end) => t.teardown(end))]);
+  }
+  return turns.get(t);
+}
+
+/** `boot`, for a board that closes when the ava test `t` ends. A file's tests take turns. */
 export async function bootFor(t, options) {
+  await awaitTurn(t);
   const board = await boot(options);
   t.teardown(() => board.close());
   return board;
