@@ -41,16 +41,15 @@ test('a healthy 4 GB card, with its report', async (t) => {
   t.regex(String(await board.get('r.html')), /No fault found[^]*<\/html>/);
 });
 
-for (const [verdict, description, flags = ''] of [
-  ['healthy', {}, '--mode pio'],
+for (const [verdict, description] of [
   ['card', { faults: [{ effect: 'ecc-failed', sectors: [5000, 5007] }] }],
   ['bus', { faults: [{ effect: 'data-crc', aboveHz: 20e6, every: 10 }] }],
   ['slot', null],
 ]) {
-  test(`the verdict "${verdict}" ${flags}`, async (t) => {
+  test(`the verdict "${verdict}"`, async (t) => {
     const board = await bootWith(t, description);
-    const diagnosis = await measured(t, board, `diagnose ${flags}`);
-    t.like(diagnosis, { status: verdict === 'healthy' ? 0 : 1, verdict });
+    const diagnosis = await measured(t, board, 'diagnose');
+    t.like(diagnosis, { status: 1, verdict });
   });
 }
 

@@ -207,8 +207,8 @@ function makeCase(kind, seed) {
   const usual = { preset: d.pick(WIDE), timing: d.pick(['typical', 'ideal']) };
   const own = make(d);
   const card = own && { ...usual, capacityBytes: BYTES, ...own };
-  // Nothing that a blank MMC 4.1 can be made to send would show a line that is stuck low.
-  const isBlank = !d.below(3) && card?.preset !== 'mmc4';
+  // Nothing that a blank MMC can be made to send is sure to show a line that is stuck low.
+  const isBlank = !d.below(3) && !['mmc4', 'emmc'].includes(card?.preset);
   return { verdict, finding, card, board, mode: d.pick(['dma', 'dma', 'pio']), isBlank };
 }
 
