@@ -66,7 +66,13 @@ export class Card {
   /** The card and how it is driven, as things stand now. */
   get info(): CardInfo {
     const { session } = this.#parts;
-    const of = [session.abilities, session.actual, session.identity];
+    const of = [
+      session.abilities,
+      session.actual,
+      session.identity,
+      session.wanted,
+      session.slowedBy,
+    ];
     if (!this.#info?.of.every((each, at) => each === of[at]))
       this.#info = { of, value: describeCard(session) };
     return (this.#info as { value: CardInfo }).value;

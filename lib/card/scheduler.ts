@@ -97,7 +97,8 @@ export class Scheduler {
       return bytes;
     } catch (error) {
       this.isFlowing = false;
-      await this.ground();
+      // If this move is whole, the flights are those of later calls, and are sound.
+      if (move.done < bytes.length) await this.ground();
       move.onFailure?.();
       throw move.toCard ? explainOutcome(move, error) : error;
     } finally {

@@ -27,6 +27,9 @@ const UNKNOWN: Abilities = {
   topWidth: 1,
 };
 
+/** Two sessions can be for one card. Neither knows what the other has set, so each starts afresh. */
+const taken = new WeakSet<Identity>();
+
 /** The last two bytes of a CSD hold flags that can be programmed, and its CRC. */
 function fingerprint({ cid, csd }: Identity): string {
   return toHex(cid) + toHex(csd.subarray(0, 14));
@@ -64,6 +67,7 @@ export class Session {
     public identity: Identity,
     readonly ceiling: BusSettings,
   ) {
+    taken.add(identity);
     this.top = this.wanted = this.actual = ceiling;
     this.fields = { type: identity.type };
   }
@@ -112,10 +116,11 @@ export class Session {
 
   private async findAgain(): Promise<void> {
     const { bus } = this;
-    const found = bus.identities ?? (await identify(bus, 'patient'));
+    const isFree = bus.identities?.some((each) => this.is(each) && !taken.has(each));
+    const found = (isFree && bus.identities) || (await identify(bus, 'patient'));
     const same = found.find((each) => this.is(each));
     if (same) {
-      this.identity = same;
+      taken.add((this.identity = same));
       this.isSetUp = false;
       return;
     }

@@ -154,7 +154,10 @@ test('a progress callback that throws fails its own call only', async (t) => {
   const { card } = await openSimulated(t);
   const onProgress = fail;
   await t.throwsAsync(card.write(0, IMAGE, { onProgress }), { message: 'mine' });
-  t.true(same(await card.read(0, 8), IMAGE.subarray(0, 4096)));
+  const failing = card.write(0, IMAGE.subarray(0, 512), { onProgress });
+  const later = [card.read(0, 8), card.write(0, new Uint8Array(4096))];
+  await t.throwsAsync(failing, { message: 'mine' });
+  t.true(same((await Promise.all(later))[0], IMAGE.subarray(0, 4096)));
 });
 
 function fail() {

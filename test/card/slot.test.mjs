@@ -62,6 +62,18 @@ test('a wait ends at its time-out, and a card in use is not taken for removed', 
   t.true(same(await card.read(0, 2048), pattern(MIB)));
 });
 
+test("two handles on one card do not take over each other's partition", async (t) => {
+  const { slot, insert, path } = await emptySlot(t);
+  insert(1, { preset: 'emmc' });
+  const [first] = await slot.cards();
+  const [second] = await slot.cards();
+  for (const seed of [1, 2]) {
+    await first.write(0, pattern(512, seed));
+    await second.write(0, pattern(512, 9), { partition: 'boot0' });
+    t.true(same(stored(path('1.img'), 0, 1), pattern(512, seed)));
+  }
+});
+
 test('several MMC cards share a bus, and each gets only its own data', async (t) => {
   const { sim, slot, insert, path } = await emptySlot(t);
   for (const serial of [30, 10, 20]) insert(serial, { preset: serial === 20 ? 'mmc4' : 'mmc' });
