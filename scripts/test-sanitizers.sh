@@ -3,6 +3,9 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
+flags='-fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer'
+scripts/test-board-sanitizers.sh $flags
+
 copy=$(mktemp -d)
 trap 'rm -rf "$copy"' EXIT
 npx tsc
@@ -10,7 +13,6 @@ cp -r binding.gyp package.json bin dist native test "$copy"
 ln -s "$PWD/node_modules" "$copy/node_modules"
 cd "$copy"
 
-flags='-fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer'
 CXXFLAGS="$flags -O1 -g1 -D_GLIBCXX_ASSERTIONS" LDFLAGS=$flags \
   npx node-gyp configure build --jobs max --loglevel error >/dev/null
 nm -D build/Release/mmcsd.node | grep -c __asan_report >/dev/null

@@ -35,10 +35,9 @@ export function explainStatus(evidence: Evidence & { status: number }): MmcsdErr
     return new MmcsdError(code, message, evidence);
   };
   if (status & Status.LOCK_UNLOCK_FAILED) {
-    return error(
-      'WRONG_PASSWORD',
-      "check the password, and that the card's lock is in the state that you expect",
-    );
+    const message =
+      'the card refused the password (LOCK_UNLOCK_FAILED); check it, and whether the card has one at all';
+    return new MmcsdError('WRONG_PASSWORD', message, evidence);
   }
   if (status & Status.PROTECTED)
     return error('WRITE_PROTECTED', 'lift the protection, or use another card');

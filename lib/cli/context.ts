@@ -101,12 +101,12 @@ export class Context<Flags = object> {
   ): Promise<Uint8Array | undefined> {
     if (file === undefined) return text === undefined ? undefined : passwordBytes(text);
     const whole = decodeText(await readSmallFile(this.environment, file, KIB), printable(file));
-    const line = whole.replace(/^\n+|\n+$/g, '');
-    if (!line.includes('\n')) return passwordBytes(line);
-    throw new MmcsdError(
-      'BAD_INPUT',
-      `${printable(file)} has several lines; keep only the password in it`,
-    );
+    const [line = '', ...more] = whole.split('\n').filter((each) => each.trim());
+    // A wrong guess about spaces could set a password that nobody knows.
+    if (line && line === line.trim() && more.length === 0) return passwordBytes(line);
+    const flaw =
+      more.length > 0 ? 'has several lines' : line ? 'has spaces round its text' : 'is empty';
+    throw new MmcsdError('BAD_INPUT', `${printable(file)} ${flaw}; keep only the password in it`);
   }
 
   /** For before the card is opened: refuses at once if `confirm` would have nobody to ask. */

@@ -161,6 +161,8 @@ test('a password and write protection are set and lifted', async (t) => {
   writeFileSync(path('secret.txt'), Buffer.from('\ufeffsésame\r\n', 'utf16le'));
   t.is((await run('set-password', '--new-password-file', path('secret.txt'), '--yes')).status, 0);
   t.like(await run('info'), { status: 0, json: { locked: true } });
+  writeFileSync(path('spaced.txt'), 'sésame \n');
+  t.regex((await run('unlock', '--password-file', path('spaced.txt'))).stderr, /spaces round/);
   t.like(await read(), failure(1, 'CARD_LOCKED'));
   t.like(await run('unlock', '--password', 'wrong'), failure(1, 'WRONG_PASSWORD'));
   t.is((await read('--password', 'sésame')).status, 0);
