@@ -4,6 +4,7 @@ import { formatBytes, SECTOR_BYTES } from '../../quantity.js';
 import { decodeLatin1, hex, toHex } from '../../text.js';
 import type { PartitionEntry, PartitionTable } from '../diagnosis.js';
 import type { Crc32 } from '../runtime.js';
+import { viewOf } from '../sectors.js';
 
 /** Undefined for sectors that cannot be read. */
 export type ReadSectors = (range: SectorRange) => Promise<Uint8Array | undefined>;
@@ -16,10 +17,6 @@ const GPT = { size: 12, crc: 16, other: 32, table: 72, entries: 80, entryBytes: 
 const GPT_LEAST_BYTES = 92;
 const GPT_ENTRY = { first: 32, last: 40, name: 56, bytes: 128 };
 const MOST_TABLE_BYTES = 128 * SECTOR_BYTES;
-
-function viewOf(bytes: Uint8Array): DataView {
-  return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-}
 
 function long(bytes: Uint8Array, at: number): number {
   return Number(viewOf(bytes).getBigUint64(at, true));

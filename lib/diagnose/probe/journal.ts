@@ -4,7 +4,7 @@ import { fileError, MmcsdError } from '../../errors.js';
 import { SECTOR_BYTES } from '../../quantity.js';
 import { decodeLatin1, encodeUtf8, printable } from '../../text.js';
 import type { OpenFile, Runtime } from '../runtime.js';
-import { CHUNK_SECTORS } from '../sectors.js';
+import { CHUNK_SECTORS, viewOf } from '../sectors.js';
 
 const MAGIC = 'MMCSDJNL';
 const VERSION = 1;
@@ -17,10 +17,6 @@ const RECORDS_AT = 2 * SLOT_AT + CHUNK_SECTORS * SECTOR_BYTES;
 export interface Saved {
   readonly sector: number;
   readonly bytes: Uint8Array;
-}
-
-function viewOf(bytes: Uint8Array): DataView {
-  return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 }
 
 export class Journal {
