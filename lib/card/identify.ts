@@ -72,7 +72,7 @@ async function powerUp(bus: Bus, request: Command[]): Promise<PoweredUp | undefi
   let [ocr] = (await sendIfHeard(bus, request, 2)) ?? [];
   if (ocr === undefined) return undefined;
   const command = commands.nameOf(request, request.length - 1);
-  for (;;) {
+  for (let misses = 0; ;) {
     const powerUpUs = host.now() - start;
     // R3 has no CRC, so a line that floats high looks like a ready card.
     if (ocr === 0xffffffff || (ocr & OCR_READY && !(ocr & OCR_VOLTAGES))) {
@@ -86,7 +86,14 @@ async function powerUp(bus: Bus, request: Command[]): Promise<PoweredUp | undefi
       throw new MmcsdError('CARD_UNUSABLE', message, { command });
     }
     await host.sleep(POWER_UP_LOOK_US);
-    ocr = await bus.ask(request);
+    try {
+      ocr = await bus.ask(request);
+      misses = 0;
+    } catch (error) {
+      // Power-up takes many commands, and starting again from CMD0 would take as many more.
+      if (!isTransient(error) || ++misses > bus.limits.retries) throw error;
+      bus.report('retry', error, 'asking again');
+    }
   }
 }
 

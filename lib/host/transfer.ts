@@ -91,8 +91,11 @@ export class Transfer {
   async end(mover: Mover, dueAt: number = 0): Promise<void> {
     const { endMask } = this;
     const { events } = this.controller;
-    for (this.check(); (events.seen & endMask) === 0; this.check())
+    this.check();
+    while ((events.seen & endMask) === 0) {
       await this.pause(endMask, mover, dueAt);
+      this.check();
+    }
     if ((events.seen & R.DATDNE) === 0) await this.outlastTail(FINISH_US);
     else this.checkAnswered();
   }

@@ -59,6 +59,13 @@ test('3: power-up may take seconds, and the time is recorded', async (t) => {
   t.true(sim.nowUs < 16e6);
 });
 
+test('3: a command lost now and then does not start a long power-up again', async (t) => {
+  const faults = [{ effect: 'command-crc', every: 91 }];
+  const { card, steps } = await openSimulated(t, { powerUpMs: 2000, faults });
+  t.is(card.info.kind, 'SDHC');
+  t.false(steps.includes('identify'));
+});
+
 test('4: a card that needs several CMD0s, or time after power, is found', async (t) => {
   for (const description of [
     { resetsNeeded: 3 },
