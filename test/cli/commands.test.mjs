@@ -76,6 +76,7 @@ test('wrong usage exits 2 with one JSON object, and makes no card', async (t) =>
     ['info', '--clock', '25'],
     ['info', '--width', '2'],
     ['info', '--via', 'true'],
+    ['set-password', '--new-password', 'a', '--new-password-file', path('in.bin'), '--yes'],
     ['erase', '--lba', '-1', '--count', '1', '--yes'],
     ['erase', '--lba', '0', '--count', '0', '--yes'],
     ['erase', '--lba', '0', '--count', '1'],

@@ -1,4 +1,5 @@
 // The password lock and write protection.
+import { Option } from 'commander';
 import type { Card } from '../../card/card.js';
 import { checkChoice } from '../../checks.js';
 import { MmcsdError } from '../../errors.js';
@@ -69,7 +70,12 @@ export const setPassword: CommandSpec<NewPasswordFlags> = {
   needs: 'card',
   define: (command) =>
     command
-      .option('--new-password <text>', '1 to 16 bytes; other users can see it in ps')
+      .addOption(
+        new Option(
+          '--new-password <text>',
+          '1 to 16 bytes; other users can see it in ps',
+        ).conflicts('newPasswordFile'),
+      )
       .option('--new-password-file <file>', 'the same, from a file of one line'),
   async run(context) {
     const { newPassword, newPasswordFile } = context.flags;
