@@ -1,4 +1,3 @@
-import { setFlagsFromString } from 'node:v8';
 import { PORTABLE_COMMANDS } from '../cli/commands/index.js';
 import { runProgram } from '../cli/program.js';
 import { boardPath } from './board-path.js';
@@ -8,10 +7,6 @@ import { PROVISION_COMMANDS } from './provision-commands.js';
 import { nbd } from './nbd.js';
 
 const COMMANDS = [...PORTABLE_COMMANDS, ...IMAGE_COMMANDS, ...PROVISION_COMMANDS, nbd, boardPath];
-
-// Spent buffers are freed only when V8's young heap fills, so a large one holds 25 MB more of them.
-// A later V8 may not know the flag, and would complain of it.
-if (parseInt(process.versions.node) <= 22) setFlagsFromString('--semi-space-growth-factor=1');
 
 // Stays if the event loop ever runs dry with the command unfinished: that is no success.
 process.exitCode = 1;
