@@ -109,6 +109,18 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
+/** Anything else that was thrown is a fault of this package. */
+export function asMmcsdError(cause: unknown): MmcsdError {
+  if (cause instanceof MmcsdError) return cause;
+  const message = `${messageOf(cause)}; this was not expected, so please report it`;
+  return new MmcsdError('DRIVER_ERROR', message, {}, { cause });
+}
+
+/** An error's message without its advice. */
+export function problemOf({ message }: Error): string {
+  return message.replace(/;.*/s, '');
+}
+
 /** Wraps the system's error for a user's file. `action` reads like "cannot read". */
 export function fileError(action: string, path: string, cause: unknown): MmcsdError {
   if (cause instanceof MmcsdError) return cause;

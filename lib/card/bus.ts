@@ -1,4 +1,4 @@
-import type { MmcsdError } from '../errors.js';
+import { type MmcsdError, problemOf } from '../errors.js';
 import type { BusRequest, BusSettings, Command, Host, Reply } from '../host/host.js';
 import { nameOf } from './commands.js';
 import { type CardEvents, Emitter, type RecoveryStep } from './events.js';
@@ -71,7 +71,7 @@ export class Bus {
 
   report(step: RecoveryStep, cause: MmcsdError, action: string): void {
     this.recoveries[step]++;
-    const message = `${cause.message.replace(/;.*/s, '')}; ${action}`;
+    const message = `${problemOf(cause)}; ${action}`;
     this.events.emit('recovery', {
       step,
       code: cause.code,

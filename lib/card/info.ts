@@ -1,3 +1,4 @@
+import { problemOf } from '../errors.js';
 import type { BusWidth } from '../host/host.js';
 import { formatHertz, MIB, SECTOR_BYTES } from '../quantity.js';
 import type { SocName } from '../soc/board.js';
@@ -65,9 +66,7 @@ function kindOf({ identity, fields, sectors }: Session): CardKind {
 function whyThisBus({ abilities, actual, bus, ceiling, slowedBy, top, wanted }: Session): string {
   const runs = `The bus runs ${describeBus(actual)}`;
   if (wanted !== ceiling) {
-    return slowedBy
-      ? `${runs}, lowered because ${slowedBy.message.replace(/;.*/s, '')}.`
-      : `${runs}, as was set.`;
+    return slowedBy ? `${runs}, lowered because ${problemOf(slowedBy)}.` : `${runs}, as was set.`;
   }
   if (abilities.isLocked) return `${runs}, as the card is locked.`;
   const isShared = (bus.identities?.length ?? 1) > 1;

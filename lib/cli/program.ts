@@ -1,5 +1,5 @@
 import { Command, CommanderError } from 'commander';
-import { exitStatusOf, messageOf, MmcsdError } from '../errors.js';
+import { asMmcsdError, exitStatusOf, MmcsdError } from '../errors.js';
 import { printable } from '../text.js';
 import { type CommandSpec, Context, type Result } from './context.js';
 import type { Environment } from './environment.js';
@@ -110,13 +110,7 @@ export async function runProgram(
     await show(context, result);
     status = result.exitStatus ?? 0;
   } catch (cause) {
-    const error =
-      cause instanceof MmcsdError
-        ? cause
-        : new MmcsdError(
-            'DRIVER_ERROR',
-            `${messageOf(cause)}; this was not expected, so please report it`,
-          );
+    const error = asMmcsdError(cause);
     environment.writeError(inOwnName(environment, `${environment.name}: ${error.message}`));
     if (context?.flags.json ?? args.includes('--json')) {
       const json = JSON.stringify({ ok: false, error, ...counted(context?.recoveries) });

@@ -6,7 +6,7 @@ import type { Card } from '../card/card.js';
 import type { RecoveryStep } from '../card/events.js';
 import { checkKeys } from '../checks.js';
 import { probe } from '../diagnose/probe.js';
-import { messageOf, MmcsdError, throwIfAborted } from '../errors.js';
+import { asMmcsdError, MmcsdError, throwIfAborted } from '../errors.js';
 import { isEraseRefused } from '../image/card-io.js';
 import type { Extent } from '../image/extent.js';
 import { flashImage } from '../image/flash.js';
@@ -30,12 +30,6 @@ export interface Outcome {
   readonly patches?: readonly Extent[];
   /** The fault lies with the job, so no further card should be started. */
   readonly jobError?: MmcsdError;
-}
-
-export function asMmcsdError(cause: unknown): MmcsdError {
-  if (cause instanceof MmcsdError) return cause;
-  const message = `${messageOf(cause)}; this was not expected, so please report it`;
-  return new MmcsdError('DRIVER_ERROR', message, {}, { cause });
 }
 
 function rounded(seconds: number): number {

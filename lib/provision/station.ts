@@ -5,7 +5,7 @@ import { setTimeout } from 'node:timers/promises';
 import type { Card } from '../card/card.js';
 import type { Slot } from '../card/slot.js';
 import { checkChoice, checkKeys, checkWhole } from '../checks.js';
-import { type Cancellation, exitStatusOf, hasCode, MmcsdError } from '../errors.js';
+import { asMmcsdError, type Cancellation, exitStatusOf, hasCode, MmcsdError } from '../errors.js';
 import { readRanges } from '../image/card-io.js';
 import { digestOf } from '../image/extent.js';
 import { ignore } from '../image/files.js';
@@ -13,7 +13,7 @@ import type { ImageProgress } from '../image/options.js';
 import type { NodeCard } from '../node/node-card.js';
 import { type OpenOptions, openSlot } from '../node/open.js';
 import { type Job, loadJob } from './job.js';
-import { asMmcsdError, type Outcome, provisionCard, reject } from './provision.js';
+import { type Outcome, provisionCard, reject } from './provision.js';
 import type { CardRecord } from './record.js';
 
 /** What an operator needs to see. `board` is an index into `boards`. */

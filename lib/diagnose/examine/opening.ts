@@ -3,7 +3,7 @@ import type { Bus } from '../../card/bus.js';
 import { isTransient } from '../../card/explain.js';
 import { identify, type Identity } from '../../card/identify.js';
 import { Session } from '../../card/session.js';
-import { hasCode, type MmcsdError } from '../../errors.js';
+import { hasCode, type MmcsdError, problemOf } from '../../errors.js';
 import type { BusSettings } from '../../host/host.js';
 import type { Budget } from './budget.js';
 import { type Case, factsOf, SWAP_CARD } from './case.js';
@@ -111,7 +111,7 @@ export function explainOpening(found: Case, { failure }: Opening, witness: Witne
   }
   const { code, evidence } = failure;
   const { command = 'CMD8' } = evidence;
-  const seen = `${failure.message.replace(/;.*/s, '')}.`.replace(/^t/, 'T');
+  const seen = `${problemOf(failure)}.`.replace(/^t/, 'T');
   if (witness.sawAllOnes) {
     const advice = "Measure the card's supply while it starts, and check the slot's contacts.";
     const text = `The card's answers read as all ones, as with a poor supply. ${seen}`;
