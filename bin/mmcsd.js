@@ -1,2 +1,2 @@
 #!/usr/bin/env node
-require('../dist/cli-node/main.js');
+require('../dist/cli/node/main.js');

@@ -17,10 +17,10 @@ await build({
   define: { MMCSD_VERSION: JSON.stringify(version) },
   // These are for commander.
   alias: {
-    'node:events': './lib/board/emitter.ts',
-    'node:process': './lib/board/shims/process.ts',
-    'node:child_process': './lib/board/shims/unused.ts',
-    'node:fs': './lib/board/shims/unused.ts',
-    'node:path': './lib/board/shims/unused.ts',
+    'node:events': './lib/runtime/board/emitter.ts',
+    'node:process': './lib/runtime/board/shims/process.ts',
+    'node:child_process': './lib/runtime/board/shims/unused.ts',
+    'node:fs': './lib/runtime/board/shims/unused.ts',
+    'node:path': './lib/runtime/board/shims/unused.ts',
   },
 });

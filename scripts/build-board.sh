@@ -99,7 +99,7 @@ if (($# == 2)); then
   exit
 fi
 mkdir -p board build
-link_program lib/board/main.ts build/mmcsd-board.debug
+link_program lib/cli/board/main.ts build/mmcsd-board.debug
 ${CROSS}strip -o board/mmcsd-board build/mmcsd-board.debug
 copy_licenses
 echo "board/mmcsd-board: $(stat -c %s board/mmcsd-board) bytes" >&2

@@ -11,7 +11,7 @@ trap 'rm -rf "$work"' EXIT
 
 printf '#include "%s"\n' "$ROOT"/native/{core,board}/*.cc |
   g++ "$@" -std=c++17 -w -g1 -isystem "$engine" -x c++ -c - -o "$work/native.o"
-for entry in lib/board/main.ts "$FIXTURES/binding.mjs"; do
+for entry in lib/cli/board/main.ts "$FIXTURES/binding.mjs"; do
   name=$(basename "${entry%.*}")
   node scripts/build-board-bundle.mjs "$entry" "$work/$name.js"
   "$engine/qjsc" -c -s -m -N mmcsd_bundle -o "$work/$name.c" "$work/$name.js"

@@ -23,10 +23,10 @@ flash_and_verify() {
 }
 
 npm pack --silent --pack-destination "$work" >/dev/null
-install_into packed --ignore-scripts "$work"/*.tgz
+install_into packed "$work"/*.tgz
 package=node_modules/davinci-mmcsd
 [[ ! -e $package/build ]]
-ls $package/{LICENSE,prebuilds/{linux-{x64,arm}/*.node,licenses/*},board/licenses/{quickjs,musl,commander,libgcc}.txt}
+ls $package/{LICENSE,prebuilds/{linux-{x64,arm}/mmcsd{,_model}.*.node,licenses/*},board/licenses/{quickjs,musl,commander,libgcc}.txt}
 flash_and_verify
 program=$(npx --no mmcsd board-path)
 [[ -x $program && $(readelf -h "$program") == *ARM*soft-float* ]]
@@ -39,6 +39,7 @@ for suffix in cjs mjs; do [[ $(node consumer.$suffix) == OUT_OF_RANGE ]]; done
 # This installs the last commit, not the working tree.
 export JOBS=max
 install_into cloned "git+file://$ROOT"
-[[ -e $package/build/Release/mmcsd.node && ! -e $package/prebuilds ]]
+ls $package/build/Release/mmcsd{,_model}.node
+[[ ! -e $package/prebuilds ]]
 flash_and_verify
 echo 'Both installs work.'

@@ -15,7 +15,7 @@ cd "$copy"
 
 CXXFLAGS="$flags -O1 -g1 -D_GLIBCXX_ASSERTIONS" LDFLAGS=$flags \
   npx node-gyp configure build --jobs max --loglevel error >/dev/null
-nm -D build/Release/mmcsd.node | grep -c __asan_report >/dev/null
+for addon in build/Release/*.node; do nm -D "$addon" | grep -c __asan_report >/dev/null; done
 
 # Node itself is not instrumented, so the runtime has to be loaded first.
 preload="$(c++ -print-file-name=libasan.so) $(c++ -print-file-name=libstdc++.so)"
@@ -24,4 +24,4 @@ sanitized() { LD_PRELOAD=$preload "$@"; }
 # Leaks are looked for in one plain process: ava ends its workers without freeing anything.
 ASAN_OPTIONS=detect_leaks=1 sanitized node test/campaign/main.mjs --operations 400
 ASAN_OPTIONS=detect_leaks=0 sanitized node node_modules/.bin/ava \
-  test/{port,model,host}/*.test.mjs test/card/{features,real-cards,slot}.test.mjs
+  test/{driver/{port,host},sim}/*.test.mjs test/driver/card/{features,real-cards,slot}.test.mjs

@@ -28,7 +28,7 @@ test('the README lists every page', (t) => {
 });
 
 test('every error code and every command is in the manual', async (t) => {
-  for (const code of found(text('lib/errors.ts'), /^ {2}([A-Z_]+): /gm)) {
+  for (const code of found(text('lib/common/errors.ts'), /^ {2}([A-Z_]+): /gm)) {
     t.true(text('docs/errors.md').includes(`\`${code}\``), code);
   }
   const [, list] = (await mmcsd(['--help'])).stdout.split('Commands:');

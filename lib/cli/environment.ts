@@ -1,12 +1,12 @@
 // What a runtime gives the commands, so that `mmcsd` and `mmcsd-board` can share them.
 import type { Command } from 'commander';
-import type { DriverOptions } from '../card/options.js';
-import type { Runtime } from '../diagnose/runtime.js';
-import type { Cancellation } from '../errors.js';
-import type { Host } from '../host/host.js';
-import type { Channel } from '../remote/channel.js';
-import type { Machine } from '../selftest/machine.js';
-import type { Finding } from '../soc/doctor.js';
+import type { Cancellation } from '../common/errors.js';
+import type { Runtime } from '../common/runtime.js';
+import type { DriverOptions } from '../driver/card/options.js';
+import type { Host } from '../driver/host/host.js';
+import type { Channel } from '../driver/link/channel.js';
+import type { Finding } from '../driver/soc/doctor.js';
+import type { Machine } from '../tools/selftest/local-board.js';
 
 export interface FileStats {
   readonly size: number;

@@ -1,7 +1,7 @@
 // The user's files, as the commands read and write them.
-import { fileError, MmcsdError } from '../errors.js';
-import { formatBytes, KIB } from '../quantity.js';
-import { printable } from '../text.js';
+import { fileError, MmcsdError } from '../common/errors.js';
+import { formatBytes, KIB } from '../common/quantity.js';
+import { printable } from '../common/text.js';
 import type { Environment, FileHandle, Files, FileStats } from './environment.js';
 
 export const STANDARD_STREAM = '-';

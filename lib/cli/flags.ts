@@ -1,12 +1,12 @@
 // The flags that several commands share.
 import { type Command, Option } from 'commander';
-import { type Partition, PARTITIONS } from '../card/geometry.js';
-import { checkDriverOptions, type DriverOptions } from '../card/options.js';
-import type { BusWidth } from '../host/host.js';
-import { parseHertz, parseInteger, parseSectors } from '../quantity.js';
-import { type MemoryRange, SOC_NAMES, type SocName } from '../soc/board.js';
-import { parseMemoryRange } from '../soc/dma-buffer.js';
-import { checkChoice } from '../checks.js';
+import { checkChoice } from '../common/checks.js';
+import { parseHertz, parseInteger, parseSectors } from '../common/quantity.js';
+import { checkDriverOptions, type DriverOptions } from '../driver/card/options.js';
+import { type Partition, PARTITIONS } from '../driver/card/protocol/geometry.js';
+import type { BusWidth } from '../driver/host/host.js';
+import { type MemoryRange, SOC_NAMES, type SocName } from '../driver/soc/board.js';
+import { parseMemoryRange } from '../driver/soc/dma-buffer.js';
 import type { TargetFlags } from './environment.js';
 
 export interface CommonFlags extends TargetFlags {

@@ -1,6 +1,6 @@
 import { Command, CommanderError } from 'commander';
-import { asMmcsdError, exitStatusOf, MmcsdError } from '../errors.js';
-import { printable } from '../text.js';
+import { asMmcsdError, exitStatusOf, MmcsdError } from '../common/errors.js';
+import { printable } from '../common/text.js';
 import { type CommandSpec, Context, type Result } from './context.js';
 import type { Environment } from './environment.js';
 import { addCardFlags, addControllerFlags } from './flags.js';

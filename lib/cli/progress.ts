@@ -1,5 +1,5 @@
-import type { Progress } from '../card/scheduler.js';
-import { formatBytes } from '../quantity.js';
+import { formatBytes } from '../common/quantity.js';
+import type { Progress } from '../driver/card/queue/scheduler.js';
 import type { Environment } from './environment.js';
 
 const TERMINAL_INTERVAL_MS = 100;

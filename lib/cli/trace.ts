@@ -1,9 +1,9 @@
 // One line for each bus command.
-import type { CommandEvent } from '../card/events.js';
-import { describeBus } from '../card/rungs.js';
-import { describeStatus } from '../card/status.js';
-import { formatBytes, formatDuration } from '../quantity.js';
-import { hex } from '../text.js';
+import { formatBytes, formatDuration } from '../common/quantity.js';
+import { hex } from '../common/text.js';
+import type { CommandEvent } from '../driver/card/protocol/events.js';
+import { describeBus } from '../driver/card/protocol/slower-settings.js';
+import { describeStatus } from '../driver/card/protocol/status.js';
 
 // prettier-ignore
 const NAMES: Record<string, string> = {

@@ -1,7 +1,7 @@
-import { loadAddon } from '../node/addon.js';
-import type { MakeError, PortBinding } from '../port/binding.js';
+import { loadAddon } from '../common/node/addon.js';
+import type { MakeError, PortBinding } from '../driver/port/binding.js';
 
-/** `native/addon/model_binding.cc`. Cards, faults and stats are the model's key=value words. */
+/** `native/model/addon/addon.cc`. Cards, faults and stats are the model's key=value words. */
 export interface ModelBinding {
   connect(makeError: MakeError): PortBinding;
   insert(path: string, card: string): void;
@@ -29,5 +29,5 @@ interface ModelAddon {
 }
 
 export function loadModel(): ModelAddon {
-  return loadAddon() as unknown as ModelAddon;
+  return loadAddon('mmcsd_model') as ModelAddon;
 }

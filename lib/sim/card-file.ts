@@ -1,6 +1,6 @@
 import { readFileSync, statSync } from 'node:fs';
-import { fileError, MmcsdError } from '../errors.js';
-import { parseJson, printable } from '../text.js';
+import { fileError, MmcsdError } from '../common/errors.js';
+import { parseJson, printable } from '../common/text.js';
 import { cardWords } from './description.js';
 import { PRESET_NAMES } from './types.js';
 

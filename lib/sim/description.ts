@@ -1,8 +1,18 @@
 // Card descriptions and faults, as the model's words.
-import { MmcsdError } from '../errors.js';
-import { encodeUtf8, toHex } from '../text.js';
+import { MmcsdError } from '../common/errors.js';
+import { encodeUtf8, toHex } from '../common/text.js';
+import {
+  flag,
+  named,
+  oneOf,
+  range,
+  record,
+  refuse,
+  type Rule,
+  scaled,
+  whole,
+} from './key-values.js';
 import { EFFECTS, type Fault, PRESET_NAMES } from './types.js';
-import { flag, named, oneOf, range, record, refuse, type Rule, scaled, whole } from './words.js';
 
 const VERSION = 1;
 const MOST_FAULTS = 10_000;

@@ -1,6 +1,6 @@
-import { SOC_NAMES } from '../soc/board.js';
+import { SOC_NAMES } from '../driver/soc/board.js';
+import * as words from './key-values.js';
 import { READING_NAMES, READING_SWITCHES, type SimOptions } from './types.js';
-import * as words from './words.js';
 
 const { flag, named, oneOf, range, record, refuse, unspoken, whole } = words;
 

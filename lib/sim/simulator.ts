@@ -1,15 +1,15 @@
-import { MmcsdError } from '../errors.js';
-import { createPort, makeError } from '../port/binding.js';
-import type { Interrupt, Port } from '../port/port.js';
-import type { Board, SocName } from '../soc/board.js';
-import { printable } from '../text.js';
+import { MmcsdError } from '../common/errors.js';
+import { printable } from '../common/text.js';
+import { createPort, makeError } from '../driver/port/binding.js';
+import type { Interrupt, Port } from '../driver/port/port.js';
+import type { Board, SocName } from '../driver/soc/board.js';
 import { loadModel, type ModelBinding } from './binding.js';
 import { resolveCard } from './card-file.js';
 import { faultWords } from './description.js';
+import { refuse } from './key-values.js';
 import { settingsWords } from './options.js';
 import { Timeline } from './timeline.js';
 import type { Fault, SimCard, SimOptions, SimStats } from './types.js';
-import { refuse } from './words.js';
 
 export type { CardDescription, Fault, SimCard, SimOptions, SimStats } from './types.js';
 

@@ -1,5 +1,5 @@
 import { setImmediate, setTimeout } from 'node:timers/promises';
-import type { Timers } from '../port/port.js';
+import type { Timers } from '../driver/port/port.js';
 import type { ModelBinding } from './binding.js';
 
 /** In real time, the model moves in steps this long, and makes up no more lost time than this. */

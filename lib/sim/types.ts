@@ -1,5 +1,5 @@
 // The simulator's public types. docs/simulator.md explains each key.
-import type { SocName } from '../soc/board.js';
+import type { SocName } from '../driver/soc/board.js';
 
 export const PRESET_NAMES = ['sd1', 'sdsc', 'sdhc', 'sdxc', 'mmc', 'mmc4', 'emmc'] as const;
 /** A ready-made card. */

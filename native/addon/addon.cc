@@ -3,7 +3,6 @@
 #include "../core/dev_mem.h"
 #include "arguments.h"
 #include "lock_binding.h"
-#include "model_binding.h"
 #include "port_binding.h"
 #include "uio_binding.h"
 
@@ -20,7 +19,6 @@ Napi::Object init(Napi::Env env, Napi::Object exports) {
   exports.Set("openMemory", Napi::Function::New(env, openMemory));
   exports.Set("openUio", Napi::Function::New(env, mmcsd::openUio));
   exports.Set("tryLock", Napi::Function::New(env, mmcsd::tryLock));
-  mmcsd::exportModel(exports);
   return exports;
 }
 

@@ -5,7 +5,7 @@
 
 namespace mmcsd {
 
-// openUio(path, makeError): the Interrupt of lib/port/port.ts.
+// openUio(path, makeError): the Interrupt of lib/driver/port/port.ts.
 Napi::Value openUio(const Napi::CallbackInfo& call);
 
 }  // namespace mmcsd

@@ -1,4 +1,4 @@
-// Conversions between QuickJS's values and the core's types. lib/board/native.ts lists every call.
+// Conversions between QuickJS's values and the core's types. lib/runtime/board/native.ts lists every call.
 #ifndef MMCSD_BOARD_CALL_H
 #define MMCSD_BOARD_CALL_H
 

@@ -1,4 +1,4 @@
-// mmcsd-board: starts QuickJS on the bytecode of lib/board/main.ts.
+// mmcsd-board: starts QuickJS on the bytecode of lib/cli/board/main.ts.
 #include <fcntl.h>
 #include <unistd.h>
 

@@ -1,4 +1,4 @@
-// native/core as lib/port/binding.ts expects it.
+// native/core as lib/driver/port/binding.ts expects it.
 #include <array>
 #include <memory>
 

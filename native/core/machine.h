@@ -8,7 +8,7 @@
 
 namespace mmcsd {
 
-// True if something went wrong. `code` is one of the error codes of lib/errors.ts.
+// True if something went wrong. `code` is one of the error codes of lib/common/errors.ts.
 struct [[nodiscard]] Failure {
   const char* code = nullptr;
   const char* what = "";

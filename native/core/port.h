@@ -1,5 +1,5 @@
 // Checked access to a Machine, and the few loops that are too hot for an interpreter.
-// It knows no register and no command: lib/port/port.ts documents each call.
+// It knows no register and no command: lib/driver/port/port.ts documents each call.
 #ifndef MMCSD_CORE_PORT_H
 #define MMCSD_CORE_PORT_H
 

@@ -14,7 +14,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { flash, open } from '../../dist/index.js';
 import { pattern } from '../helpers/scratch.mjs';
-import { bmapOf, MIB } from '../image/images.mjs';
+import { bmapOf, MIB } from '../tools/image/images.mjs';
 
 const folder = mkdtempSync(join(tmpdir(), 'mmcsd-'));
 const [image, cardFile] = ['disk.img', 'card.img'].map((name) => join(folder, name));

@@ -2,7 +2,7 @@
 // Run: node test/bench/model.mjs
 import { monitorEventLoopDelay } from 'node:perf_hooks';
 import { pattern } from '../helpers/scratch.mjs';
-import { MiB, Rig, ST0 } from '../model/rig.mjs';
+import { MiB, Rig, ST0 } from '../sim/rig.mjs';
 
 const BLOCKS = MiB / 512;
 const teardowns = [];

@@ -1,7 +1,7 @@
 // The diagnostics inside mmcsd-board, on the ARM926.
 import test from 'ava';
 import { cardWords } from '../../dist/sim/description.js';
-import { fillCard, sumOf } from '../diagnose/fakes.mjs';
+import { fillCard, sumOf } from '../tools/probe/fakes.mjs';
 import { scratch } from '../helpers/scratch.mjs';
 import { MiB } from './harness/board.mjs';
 import { loadUio } from './harness/linux.mjs';

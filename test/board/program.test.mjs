@@ -5,8 +5,8 @@ import { join } from 'node:path';
 import { crc32 } from 'node:zlib';
 import test from 'ava';
 import { open } from '../../dist/index.js';
-import { loadAddon } from '../../dist/node/addon.js';
-import { makeError } from '../../dist/port/binding.js';
+import { loadAddon } from '../../dist/common/node/addon.js';
+import { makeError } from '../../dist/driver/port/binding.js';
 import { pattern, same, scratch } from '../helpers/scratch.mjs';
 import { MiB } from './harness/board.mjs';
 import { loadUio } from './harness/linux.mjs';
@@ -99,7 +99,7 @@ test('the binding answers every misuse as the addon does, and its CRC is that of
   await board.put('/bin/binding', board.path('binding'));
   const ours = JSON.parse(await board.sh('truncate -s 8192 memory; binding memory'));
 
-  const { openMemory, openUio } = loadAddon();
+  const { openMemory, openUio } = loadAddon('mmcsd');
   writeFileSync(board.path('memory'), new Uint8Array(8192));
   const calls = [openMemory, openUio].map((call) => (path) => call(path, makeError));
   t.deepEqual(ours.outcomes, misuse(...calls, board.path('memory')));

@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import test from 'ava';
 import { READING_SWITCHES } from '../../dist/sim/types.js';
 import { same } from '../helpers/scratch.mjs';
-import { answers, CARD_SECTORS, partitioned, statuses } from '../selftest/bench.mjs';
+import { answers, CARD_SECTORS, partitioned, statuses } from '../tools/selftest/bench.mjs';
 import { loadUio } from './harness/linux.mjs';
 import { bootWithProgram, runJson } from './harness/ours.mjs';
 

@@ -35,7 +35,9 @@ test.serial(
 test.serial('the campaign catches a driver without its CRC check', async (t) => {
   const takenAsDone =
     'if (seen & R.CRCRD) return void (this.events.seen ^= R.CRCRD | (~seen & R.DATDNE)); if (false)';
-  const driver = await mutant(t, [['host/controller.js', 'if (seen & R.CRCRD)', takenAsDone]]);
+  const driver = await mutant(t, [
+    ['driver/host/controller.js', 'if (seen & R.CRCRD)', takenAsDone],
+  ]);
   await t.throwsAsync(runCampaign(driver, { seed: 1, operations: 1600 }), {
     message: /^wrong byte returned as good/,
   });
@@ -44,8 +46,12 @@ test.serial('the campaign catches a driver without its CRC check', async (t) => 
 test.serial('the campaign catches a driver without its busy wait', async (t) => {
   // It waits in two ways, on DAT0 and on the card's state. Either would cover for the other.
   const driver = await mutant(t, [
-    ['host/sequencer.js', 'outlastBusy(request, expectsBsydne) {', 'outlastBusy() { return;'],
-    ['card/commands.js', 'repeatWhile: PROGRAMMING, expect', 'whileBusy: true'],
+    [
+      'driver/host/sequencer.js',
+      'outlastBusy(request, expectsBsydne) {',
+      'outlastBusy() { return;',
+    ],
+    ['driver/card/protocol/commands.js', 'repeatWhile: PROGRAMMING, expect', 'whileBusy: true'],
   ]);
   await t.throwsAsync(runCampaign(driver, { seed: 1, operations: 1600 }), {
     message: /^acknowledged write lost/,

@@ -30,12 +30,12 @@ export function linkInProcess(
 export async function loadDriver(dist = new URL('../../dist/', import.meta.url)) {
   const names = [
     'index',
-    'node/channels',
-    'node/open',
-    'remote/serve',
-    'remote/remote-host',
-    'card/slot',
-    'card/card',
+    'runtime/node/channels',
+    'runtime/node/open',
+    'driver/link/serve',
+    'driver/link/remote-host',
+    'driver/card/slot',
+    'driver/card/card',
   ];
   const modules = await Promise.all(names.map((name) => import(new URL(`${name}.js`, dist))));
   return Object.assign({}, ...modules.map((module) => ({ ...module })));

@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs';
 import test from 'ava';
 import { diagnose, open, probe } from '../../dist/index.js';
-import { checkCase, KINDS } from '../diagnose/cases.mjs';
-import { fillCard, isWithinOnePercent, sumOf } from '../diagnose/fakes.mjs';
+import { checkCase, KINDS } from '../tools/diagnose/cases.mjs';
+import { fillCard, isWithinOnePercent, sumOf } from '../tools/probe/fakes.mjs';
 import { scratch } from '../helpers/scratch.mjs';
 import { MIB } from '../helpers/sim.mjs';
 

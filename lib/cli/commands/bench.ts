@@ -1,12 +1,12 @@
-import { describeBus } from '../../card/rungs.js';
-import { checkWhole } from '../../checks.js';
+import { checkWhole } from '../../common/checks.js';
+import { formatDuration, formatRate, parseSectors } from '../../common/quantity.js';
+import { describeBus } from '../../driver/card/protocol/slower-settings.js';
 import {
   bench as measure,
   benchRange,
   type BenchResult,
   type RandomAccess,
-} from '../../diagnose/bench.js';
-import { formatDuration, formatRate, parseSectors } from '../../quantity.js';
+} from '../../tools/diagnose/bench.js';
 import { type CommandSpec, nameCard } from '../context.js';
 import { flag } from '../flags.js';
 import { table } from '../table.js';

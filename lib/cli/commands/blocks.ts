@@ -1,9 +1,9 @@
 // read, write and erase.
-import type { Card } from '../../card/card.js';
-import { checkWhole } from '../../checks.js';
-import { MmcsdError } from '../../errors.js';
-import { formatBytes, formatRate, SECTOR_BYTES } from '../../quantity.js';
-import { hex, printable } from '../../text.js';
+import { checkWhole } from '../../common/checks.js';
+import { MmcsdError } from '../../common/errors.js';
+import { formatBytes, formatRate, SECTOR_BYTES } from '../../common/quantity.js';
+import { hex, printable } from '../../common/text.js';
+import type { Card } from '../../driver/card/card.js';
 import { type CommandSpec, type Context, nameCard, type Result } from '../context.js';
 import { createOutput, openInput, refuseSameFile, STANDARD_STREAM } from '../files.js';
 import { countFlag, lbaFlag, partitionFlag, type RangeFlags } from '../flags.js';

@@ -1,7 +1,7 @@
 // Commands about the board: doctor and serve.
-import { MmcsdError } from '../../errors.js';
-import { serve as serveHost } from '../../remote/serve.js';
-import type { Finding } from '../../soc/doctor.js';
+import { MmcsdError } from '../../common/errors.js';
+import { serve as serveHost } from '../../driver/link/serve.js';
+import type { Finding } from '../../driver/soc/doctor.js';
 import type { CommandSpec } from '../context.js';
 
 const NO_CONTROLLER_STATUS = 3;

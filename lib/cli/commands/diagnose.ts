@@ -1,12 +1,18 @@
-import { diagnose as examine } from '../../diagnose/diagnose.js';
-import type { Diagnosis, SweepCell } from '../../diagnose/diagnosis.js';
-import { cardRows, gridOf, partitionRows, runRows, scanRows } from '../../diagnose/report/facts.js';
-import { renderReport } from '../../diagnose/report/page.js';
-import type { DriverOptions } from '../../card/options.js';
-import { checkWhole } from '../../checks.js';
-import { MmcsdError } from '../../errors.js';
-import { parseInteger } from '../../quantity.js';
-import { encodeUtf8 } from '../../text.js';
+import { checkWhole } from '../../common/checks.js';
+import { MmcsdError } from '../../common/errors.js';
+import { parseInteger } from '../../common/quantity.js';
+import { encodeUtf8 } from '../../common/text.js';
+import type { DriverOptions } from '../../driver/card/options.js';
+import { diagnose as examine } from '../../tools/diagnose/diagnose.js';
+import type { Diagnosis, SweepCell } from '../../tools/diagnose/diagnosis.js';
+import {
+  cardRows,
+  gridOf,
+  partitionRows,
+  runRows,
+  scanRows,
+} from '../../tools/diagnose/report/facts.js';
+import { renderReport } from '../../tools/diagnose/report/page.js';
 import type { CommandSpec, Context } from '../context.js';
 import { createOutput, type Output, refuseSameFile, STANDARD_STREAM } from '../files.js';
 import { flag } from '../flags.js';

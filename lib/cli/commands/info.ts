@@ -1,14 +1,14 @@
-import type { CardInfo } from '../../card/info.js';
+import { MmcsdError } from '../../common/errors.js';
+import { formatBytes, SECTOR_BYTES } from '../../common/quantity.js';
+import { hex, printable } from '../../common/text.js';
+import type { CardInfo } from '../../driver/card/info.js';
+import { describeBus } from '../../driver/card/protocol/slower-settings.js';
 import {
   type DecodedRegisters,
   decodeRegisters,
   type RegisterDump,
-} from '../../card/registers/decode.js';
-import { describeBus } from '../../card/rungs.js';
-import { MmcsdError } from '../../errors.js';
-import { formatBytes, SECTOR_BYTES } from '../../quantity.js';
-import { PROFILES } from '../../soc/profiles.js';
-import { hex, printable } from '../../text.js';
+} from '../../driver/card/registers/decode.js';
+import { PROFILES } from '../../driver/soc/profiles.js';
 import type { CommandSpec } from '../context.js';
 import { choice } from '../flags.js';
 import { table } from '../table.js';

@@ -1,9 +1,9 @@
 import { Option } from 'commander';
-import { probe as runProbe, type ProbeResult, restoreProbe } from '../../diagnose/probe.js';
-import type { RestoreResult } from '../../diagnose/probe/restore.js';
-import { MmcsdError } from '../../errors.js';
-import { formatBytes, formatDuration, parseBytes, SECTOR_BYTES } from '../../quantity.js';
-import { printable } from '../../text.js';
+import { MmcsdError } from '../../common/errors.js';
+import { formatBytes, formatDuration, parseBytes, SECTOR_BYTES } from '../../common/quantity.js';
+import { printable } from '../../common/text.js';
+import { probe as runProbe, type ProbeResult, restoreProbe } from '../../tools/probe/probe.js';
+import type { RestoreResult } from '../../tools/probe/restore.js';
 import { type CommandSpec, nameCard } from '../context.js';
 import { flag } from '../flags.js';
 import { table } from '../table.js';

@@ -1,8 +1,8 @@
 // The password lock and write protection.
 import { Option } from 'commander';
-import type { Card } from '../../card/card.js';
-import { checkChoice } from '../../checks.js';
-import { MmcsdError } from '../../errors.js';
+import { checkChoice } from '../../common/checks.js';
+import { MmcsdError } from '../../common/errors.js';
+import type { Card } from '../../driver/card/card.js';
 import { type CommandSpec, type Context, nameCard, type Result } from '../context.js';
 
 interface NewPasswordFlags {

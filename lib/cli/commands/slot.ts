@@ -1,9 +1,9 @@
 // Commands about the bus and the slot, not a card's data.
-import { describeStatus } from '../../card/status.js';
-import { RESPONSE_KINDS, type ResponseKind } from '../../host/host.js';
-import { MmcsdError } from '../../errors.js';
-import { parseBytes, parseInteger } from '../../quantity.js';
-import { hex, printable, toHex } from '../../text.js';
+import { MmcsdError } from '../../common/errors.js';
+import { parseBytes, parseInteger } from '../../common/quantity.js';
+import { hex, printable, toHex } from '../../common/text.js';
+import { describeStatus } from '../../driver/card/protocol/status.js';
+import { RESPONSE_KINDS, type ResponseKind } from '../../driver/host/host.js';
 import { type CommandSpec, nameCard } from '../context.js';
 import { choice, flag } from '../flags.js';
 import { table } from '../table.js';

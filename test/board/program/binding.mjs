@@ -1,7 +1,7 @@
 // The entry of a program that reaches native/board directly, which scripts cannot.
-import { native } from '../../../lib/board/native.ts';
-import '../../../lib/board/open.ts';
-import { print } from '../../../lib/board/process.ts';
+import { native } from '../../../lib/runtime/board/native.ts';
+import '../../../lib/runtime/board/open.ts';
+import { print } from '../../../lib/runtime/board/process.ts';
 import { misuse } from './misuse.mjs';
 
 const data = Uint8Array.from({ length: 64 }, (_, at) => at * 37);

@@ -1,0 +1,70 @@
+// The controllers that only Node can reach: the model, and a board through a link.
+import { type Command, Option } from 'commander';
+import { MmcsdError } from '../../common/errors.js';
+import { parseInteger } from '../../common/quantity.js';
+import type { DriverOptions } from '../../driver/card/options.js';
+import { examineBoard, type Finding } from '../../driver/soc/doctor.js';
+import { preflight } from '../../driver/soc/preflight.js';
+import { openDevMem } from '../../runtime/node/dev-mem.js';
+import { checkOptions, type OpenOptions, openTarget } from '../../runtime/node/open.js';
+import { systemAt } from '../../runtime/node/system.js';
+import { Simulator } from '../../sim/simulator.js';
+import type { Machine } from '../../tools/selftest/local-board.js';
+import type { TargetFlags } from '../environment.js';
+import { addOptions, flag } from '../flags.js';
+
+export function addTargetFlags(command: Command): void {
+  addOptions(command, "Target (this machine's controller by default):", [
+    new Option('--sim <file>', "the model, with FILE as the card's contents").conflicts('via'),
+    new Option(
+      '--sim-card <name|file.json>',
+      'its card: sd1, sdsc, sdhc, sdxc, mmc, mmc4, emmc, or a description',
+    ),
+    new Option('--via <command>', 'a board, such as "ssh root@board mmcsd-board serve"'),
+    flag('--link-timeout-ms <ms>', 'how long that link may be silent (10000)', parseInteger),
+  ]);
+}
+
+export function openOptions(
+  options: DriverOptions,
+  { sim, simCard, via, linkTimeoutMs }: TargetFlags,
+): OpenOptions {
+  if (simCard !== undefined && sim === undefined) {
+    throw new MmcsdError('BAD_ARGUMENT', '--sim-card describes a simulated card; add --sim FILE');
+  }
+  return {
+    ...options,
+    via,
+    linkTimeoutMs,
+    sim: sim === undefined ? undefined : { file: sim, card: simCard },
+  };
+}
+
+export function openMachine(options: DriverOptions, target: TargetFlags): Machine | undefined {
+  const { sim: file, simCard: card, via } = target;
+  checkOptions(openOptions(options, target));
+  if (via !== undefined) return undefined;
+  if (file !== undefined)
+    return new Simulator({ soc: options.soc, slot: options.slot, file, card });
+  const system = systemAt('/');
+  return {
+    system,
+    connect: () => ({ board: preflight(system, options), port: openDevMem('/dev/mem') }),
+  };
+}
+
+export async function examine(options: DriverOptions, target: TargetFlags): Promise<Finding[]> {
+  if (target.via !== undefined) {
+    throw new MmcsdError(
+      'UNSUPPORTED',
+      "doctor reads a board's own /proc and /sys; run `mmcsd-board doctor` on the board",
+    );
+  }
+  if (!openOptions(options, target).sim)
+    return examineBoard(systemAt('/'), options, () => openDevMem('/dev/mem'));
+  const host = await openTarget(openOptions(options, target));
+  await host.close();
+  return [
+    { step: 'model', status: 'ok', detail: `it needs no set-up. ${host.info.notes.join(' ')}` },
+  ];
+}

@@ -1,0 +1,3 @@
+declare module 'node-gyp-build' {
+  export function resolve(packageDirectory: string): string;
+}

@@ -1,0 +1,99 @@
+import { type MmcsdError, problemOf } from '../../../common/errors.js';
+import type { BusRequest, BusSettings, Command, Host, Reply } from '../../host/host.js';
+import { nameOf } from './commands.js';
+import { type CardEvents, Emitter, type RecoveryStep } from './events.js';
+import { explain, hasFailed } from './explain.js';
+import type { Identity } from './identify.js';
+import type { Limits } from './limits.js';
+
+/** Every card takes this clock, in every state. */
+export const SLOW_CLOCK_HZ = 400_000;
+
+/** What the cards on one bus share: the host, and what is known of their state. */
+export class Bus {
+  readonly events: Emitter<CardEvents> = new Emitter();
+  readonly recoveries: Record<RecoveryStep, number> = {
+    resync: 0,
+    retry: 0,
+    split: 0,
+    lowerClock: 0,
+    lowerWidth: 0,
+    restoreBus: 0,
+    identify: 0,
+  };
+  /** The cards of the last identification; undefined when it has to be done again. */
+  identities: readonly Identity[] | undefined;
+  selected: Identity | undefined;
+  /** Whose raw commands have left the bus in a state that only their sender knows. */
+  inRawSequence: object | undefined;
+  settings: BusSettings = { clockHz: SLOW_CLOCK_HZ, width: 1 };
+
+  constructor(
+    readonly host: Host,
+    readonly limits: Limits,
+  ) {}
+
+  /** After this, nothing reaches a card until it has shown its CID again. */
+  forget(): void {
+    this.identities = this.selected = this.inRawSequence = undefined;
+  }
+
+  async configure(settings: BusSettings): Promise<BusSettings> {
+    return (this.settings = await this.host.configure(settings));
+  }
+
+  request(commands: readonly Command[], limits: Limits, chained: boolean = false): BusRequest {
+    const readTimeoutUs = limits.readTimeoutMs * 1000;
+    return { commands, readTimeoutUs, busyTimeoutUs: limits.busyTimeoutMs * 1000, chained };
+  }
+
+  submit(request: BusRequest): Promise<Reply> {
+    const reply = this.host.execute(request);
+    return this.events.isHeard('command') ? reply.then((seen) => this.trace(request, seen)) : reply;
+  }
+
+  /** Resolves to the last command's response, or throws the explained fault. */
+  async send(
+    commands: readonly Command[],
+    limits: Limits = this.limits,
+    sector?: number,
+  ): Promise<readonly number[]> {
+    const request = this.request(commands, limits);
+    const reply = await this.submit(request);
+    if (hasFailed(reply)) throw explain(request, reply, sector);
+    return reply.answers.at(-1)?.words ?? [];
+  }
+
+  /** `send`, for a 48-bit response. */
+  async ask(commands: readonly Command[], limits?: Limits): Promise<number> {
+    return (await this.send(commands, limits))[0] ?? 0;
+  }
+
+  report(step: RecoveryStep, cause: MmcsdError, action: string): void {
+    this.recoveries[step]++;
+    const message = `${problemOf(cause)}; ${action}`;
+    this.events.emit('recovery', {
+      step,
+      code: cause.code,
+      sector: cause.evidence.sector,
+      message,
+    });
+  }
+
+  private trace({ commands }: BusRequest, reply: Reply): Reply {
+    const { answers, fault } = reply;
+    answers.forEach(({ words, endUs }, at) => {
+      this.events.emit('command', {
+        ...this.settings,
+        command: nameOf(commands, at),
+        argument: commands[at]?.argument ?? 0,
+        response: words,
+        bytes: commands[at]?.data?.bytes.length ?? 0,
+        startUs: answers[at - 1]?.endUs ?? reply.startUs,
+        endUs,
+        ...(fault && at === answers.length - 1 && { error: fault.code }),
+      });
+    });
+    return reply;
+  }
+}

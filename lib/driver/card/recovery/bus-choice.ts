@@ -1,0 +1,88 @@
+// At what speed to go on after a recovery. The bus stays slower only if sectors far away fail too,
+// so that a few bad ones do not slow everything.
+import type { MmcsdError } from '../../../common/errors.js';
+import { MIB, SECTOR_BYTES } from '../../../common/quantity.js';
+import type { BusSettings } from '../../host/host.js';
+import { blockCommands, type Operation, type Run } from '../protocol/blocks.js';
+import { isBusFault, isTransient } from '../protocol/explain.js';
+import { resync } from '../protocol/resync.js';
+import type { Session } from '../protocol/session.js';
+import { describeBus, reportLowering, rungsBelow } from '../protocol/slower-settings.js';
+
+/** A failure that recovery has got past. */
+export interface Incident {
+  readonly cause: MmcsdError;
+  readonly toCard: boolean;
+  readonly sector: number;
+  readonly count: number;
+  /** The settings at which it happened. */
+  readonly original: BusSettings;
+  readonly deadline: number;
+}
+
+/** Writes in a row that needed a slower bus, and reach this far, show a bus that is bad for writes. */
+const SLOW_WRITES_SECTORS = (2 * MIB) / SECTOR_BYTES;
+
+/** No read can show such a fault, and no sector outside a request may be written to look for it. */
+function isBadForWrites(session: Session, { toCard, sector }: Incident): boolean {
+  if (!toCard) return false;
+  return Math.abs(sector - (session.slowWritesFrom ??= sector)) >= SLOW_WRITES_SECTORS;
+}
+
+/** A read as long as the one that failed, half a card away. */
+function farRead({ session, partition }: Operation, incident: Incident): Run {
+  const sectors = session.sectorsIn(partition);
+  const count = Math.min(
+    incident.count,
+    session.requestBytes / SECTOR_BYTES,
+    Math.ceil(sectors / 4),
+  );
+  const sector = Math.min((incident.sector + Math.floor(sectors / 2)) % sectors, sectors - count);
+  return { toCard: false, sector, bytes: new Uint8Array(count * SECTOR_BYTES), framing: 'counted' };
+}
+
+/** The fastest setting at which the far read passes; undefined if the bus is not what decides. */
+async function fastestWorking(
+  operation: Operation,
+  incident: Incident,
+): Promise<BusSettings | undefined> {
+  const { session, partition, limits } = operation;
+  const { bus } = session;
+  let lower: BusSettings[] | undefined;
+  for (let rung: BusSettings | undefined = incident.original; rung; rung = lower.shift()) {
+    if (lower) reportLowering(bus, incident.cause, session.actual, rung);
+    session.wanted = rung;
+    try {
+      await session.prepare(partition);
+      await bus.send(blockCommands(operation, farRead(operation, incident)), limits);
+      return rung;
+    } catch (error) {
+      // The sectors in hand are done, so whatever goes wrong here is left for the next operation.
+      if (!isTransient(error) || !bus.identities) return undefined;
+      const status = await resync(bus, session.rca, limits).catch(() => undefined);
+      if (status === undefined || !isBusFault(error) || bus.host.now() > incident.deadline)
+        return undefined;
+    }
+    lower ??= rungsBelow(session.actual, session.top.clockHz);
+  }
+  return undefined;
+}
+
+export async function chooseBus(operation: Operation, incident: Incident): Promise<void> {
+  const { session } = operation;
+  const { cause, original } = incident;
+  const cure = session.wanted;
+  if (cure === original && !isBusFault(cause)) return;
+  let chosen = (await fastestWorking(operation, incident)) ?? cure;
+  if (chosen === original && cure !== original) {
+    if (isBadForWrites(session, incident)) chosen = cure;
+    else
+      session.bus.report(
+        'restoreBus',
+        cause,
+        `other sectors read well, so back to ${describeBus(session.actual)}`,
+      );
+  }
+  session.wanted = chosen;
+  if (chosen !== original) session.slowedBy = cause;
+}

@@ -1,0 +1,182 @@
+import { MmcsdError } from '../../common/errors.js';
+import { Line } from '../../common/turn-queue.js';
+import type { Psc } from '../soc/psc.js';
+import { checkBus, checkRequest, checkWait } from './check-request.js';
+import type { Controller } from './controller.js';
+import type { Dma } from './dma-transfer.js';
+import type { FifoFormat } from './fifo.js';
+import type { BusRequest, BusSettings, DataPhase, Host, HostInfo, Reply } from './host.js';
+import { DATED } from './registers.js';
+import { Sequencer } from './sequencer.js';
+
+/** How often the latched DAT3 edge is looked at. People are slow, so this needs no interrupt. */
+const EDGE_LOOK_US = 10_000;
+
+const SKIPPED = { code: 'SKIPPED', controllerStatus: 0 } as const;
+
+export interface Power {
+  readonly psc: Psc;
+  readonly module: number;
+  /** Whether the module's clock was running before the driver came. */
+  readonly wasEnabled: boolean;
+}
+
+/** The queue in front of the controller. It overlaps each EDMA transfer with its neighbours' copies. */
+export class DavinciHost implements Host {
+  private readonly sequencer: Sequencer;
+  /** Each call's data, if EDMA is to move it. */
+  private readonly line: Line<DataPhase | undefined> = new Line();
+  /** Lets the last request go on to its copy and its caller. */
+  private deliver: (() => void) | undefined;
+  private isDmaActive: boolean = false;
+  private isPowered: boolean = true;
+  private wasGood: boolean = true;
+  private closing: Promise<void> | undefined;
+
+  constructor(
+    readonly info: HostInfo,
+    private readonly controller: Controller,
+    format: FifoFormat,
+    private readonly dma: Dma | undefined,
+    private readonly power: Power,
+  ) {
+    this.sequencer = new Sequencer(controller, format, dma);
+  }
+
+  now(): number {
+    return this.controller.port.now();
+  }
+
+  async execute(request: BusRequest): Promise<Reply> {
+    const { dma, line } = this;
+    const data = checkRequest(request, this.info);
+    const dmaData = data && dma?.suits(data) ? data : undefined;
+    const turn = this.join(dmaData);
+    let isGood = false;
+    try {
+      if (turn) await this.awaitTurn(turn);
+      if (request.chained && !this.wasGood)
+        return { startUs: this.now(), answers: [], fault: SKIPPED };
+      if (!this.isPowered) await this.powerUp();
+      const reply = await this.sequencer.run(request, this.overlap);
+      isGood = !reply.fault;
+      return reply;
+    } finally {
+      this.wasGood = isGood;
+      this.isDmaActive = false;
+      this.handOver();
+      line.leave();
+      if (dma && dmaData) {
+        if (line.members[0]) await this.nextOnTheBus();
+        dma.release(dmaData, isGood);
+        this.stageNext();
+      }
+    }
+  }
+
+  configure(bus: BusSettings): Promise<BusSettings> {
+    return this.call(async () => {
+      checkBus(bus, this.info);
+      await this.powerUp();
+      return this.controller.configure(bus);
+    });
+  }
+
+  sleep(us: number): Promise<void> {
+    return this.call(() => {
+      checkWait(us);
+      return this.controller.port.sleep(us);
+    });
+  }
+
+  watchSlot(us: number): Promise<boolean> {
+    return this.call(async () => {
+      checkWait(us);
+      await this.powerUp();
+      const { controller } = this;
+      const { events, port } = controller;
+      const deadline = port.now() + us;
+      events.clear();
+      controller.detectEdges(true);
+      for (let left = us; left > 0 && !events.spin(DATED, 0); left = deadline - port.now()) {
+        await port.linger(Math.ceil(Math.min(left, EDGE_LOOK_US)));
+      }
+      controller.detectEdges(false);
+      return events.spin(DATED, 0);
+    });
+  }
+
+  powerDown(): Promise<void> {
+    return this.call(() => this.gate());
+  }
+
+  close(): Promise<void> {
+    return (this.closing ??= this.call(async () => {
+      try {
+        // Whoever had the clock running, the kernel for one, may count on it.
+        if (!this.power.wasEnabled) await this.gate();
+        else await this.powerUp();
+      } finally {
+        this.controller.port.close();
+      }
+    }));
+  }
+
+  /** Called once EDMA is at work, when the last request's copy and the next one's cost no bus time. */
+  private readonly overlap = (): void => {
+    this.isDmaActive = true;
+    this.handOver();
+    this.stageNext();
+  };
+
+  /** The turn is waited for even if staging fails, since only the head may leave the line. */
+  private async awaitTurn(turn: Promise<void>): Promise<void> {
+    try {
+      this.stageNext();
+    } finally {
+      await turn;
+    }
+  }
+
+  private nextOnTheBus(): Promise<void> {
+    return new Promise((resolve) => (this.deliver = resolve));
+  }
+
+  private handOver(): void {
+    this.deliver?.();
+    this.deliver = undefined;
+  }
+
+  private stageNext(): void {
+    const next = this.isDmaActive ? this.line.members[1] : undefined;
+    if (next) this.dma?.stage(next);
+  }
+
+  private join(dmaData: DataPhase | undefined): Promise<void> | undefined {
+    if (this.closing) throw new MmcsdError('CLOSED', 'the controller is closed; open it again');
+    return this.line.join(dmaData);
+  }
+
+  private async call<T>(work: () => Promise<T>): Promise<T> {
+    await this.join(undefined);
+    try {
+      return await work();
+    } finally {
+      this.line.leave();
+    }
+  }
+
+  private async powerUp(): Promise<void> {
+    if (this.isPowered) return;
+    await this.power.psc.enable(this.power.module);
+    this.isPowered = true;
+    this.controller.configure(this.controller.bus);
+  }
+
+  private async gate(): Promise<void> {
+    if (!this.isPowered) return;
+    this.controller.stopClock();
+    this.isPowered = false;
+    await this.power.psc.gate(this.power.module);
+  }
+}

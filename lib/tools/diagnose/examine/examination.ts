@@ -1,0 +1,193 @@
+// The steps of a diagnosis, in order.
+import { hasCode, type MmcsdError } from '../../../common/errors.js';
+import type { Crc32 } from '../../../common/runtime.js';
+import { toHex } from '../../../common/text.js';
+import { describeCard } from '../../../driver/card/info.js';
+import { changeLock } from '../../../driver/card/operations/protection.js';
+import type { CardOptions } from '../../../driver/card/options.js';
+import { Bus } from '../../../driver/card/protocol/bus.js';
+import { DEFAULT_LIMITS, withLimits } from '../../../driver/card/protocol/limits.js';
+import type { Session } from '../../../driver/card/protocol/session.js';
+import { decodeRegisters } from '../../../driver/card/registers/decode.js';
+import type { BusWidth, Host } from '../../../driver/host/host.js';
+import { TableReader } from '../../disk/partition-table.js';
+import type { ExaminedCard, PartitionTable, SweepCell } from '../diagnosis.js';
+import type { Budget } from './budget.js';
+import { Scattered, totalErrors } from './bus-errors.js';
+import { Witness } from './command-monitor.js';
+import { Case } from './findings.js';
+import { makerOf } from './makers.js';
+import { explainOpening, explainSilence, type Opening, openSafely } from './opening.js';
+import { judgeRegisters } from './registers.js';
+import { Scan, type ScanOptions } from './scan.js';
+import { Tester } from './single-try.js';
+import { judgeSurface } from './surface.js';
+import { Sweep } from './sweep.js';
+
+const MOST_PROBLEMS = 5;
+
+export interface ExaminationOptions extends CardOptions, ScanOptions {
+  readonly password?: Uint8Array;
+}
+
+export class Examination {
+  readonly found: Case = new Case();
+  card: ExaminedCard | undefined;
+  partitionTable: PartitionTable | undefined;
+  sweep: Sweep | undefined;
+  scattered: Scattered | undefined;
+  scan: Scan | undefined;
+  private isBusExplained: boolean = false;
+  private readonly opening: Opening = {};
+  private readonly witness: Witness = new Witness();
+  private readonly bus: Bus;
+
+  constructor(
+    host: Host,
+    private readonly budget: Budget,
+    private readonly crc32: Crc32,
+    private readonly options: ExaminationOptions,
+  ) {
+    this.bus = new Bus(host, withLimits(DEFAULT_LIMITS, options.limits));
+    this.bus.events.on('command', (event) => this.witness.hear(event));
+    if (options.on?.command) this.bus.events.on('command', options.on.command);
+  }
+
+  async run(): Promise<void> {
+    const { found, witness } = this;
+    let late: MmcsdError | undefined;
+    try {
+      await this.examine();
+    } catch (error) {
+      if (hasCode(error, 'CARD_REMOVED', 'CARD_UNUSABLE')) {
+        explainSilence(found, witness, this.sweep?.tester.blocksRead);
+      } else if (hasCode(error, 'ABORTED') && this.budget.leftUs <= 0) {
+        late = error;
+        this.settleLate();
+      } else {
+        throw error;
+      }
+    }
+    this.describe();
+    if (this.scan && this.card) judgeSurface(found, this.scan.result, this.card);
+    if (this.card) judgeRegisters(found, this.card);
+    if (found.hasFault) return;
+    if (late && !this.isClearSoFar) throw late;
+    if (this.sweep) this.noteDoubts(this.sweep);
+  }
+
+  private noteDoubts(sweep: Sweep): void {
+    const { found } = this;
+    const lines = sweep.untestedLines.map((line) => `DAT${line}`);
+    if (lines.length > 0) {
+      found.add({
+        id: 'untested-lines',
+        text: `The card is blank where it was compared, so a short from ${lines.join(' or ')} to ground would not show.`,
+        advice: 'Run `probe`, or run this again once the card holds data.',
+      });
+    }
+    const errors = totalErrors(sweep) + sweep.droppedErrors;
+    if (errors === 0) return;
+    found.add({
+      id: 'glitch',
+      text: `${errors === 1 ? 'One read' : `${errors} reads`} failed, and the same reads then passed.`,
+      advice:
+        'The driver retries such errors. If the board misbehaves again, run this with --full.',
+    });
+  }
+
+  private async examine(): Promise<void> {
+    const { bus, opening, options } = this;
+    const { clockHz = 1e9, width = 4, password } = options;
+    await openSafely(
+      bus,
+      this.budget,
+      { clockHz, width: Math.min(width, bus.host.info.maxWidth) as BusWidth },
+      opening,
+    );
+    const { session } = opening;
+    if (!session) {
+      explainOpening(this.found, opening, this.witness);
+      return;
+    }
+    if (password && session.abilities.isLocked) await changeLock(session, 'unlock', password);
+    this.describe();
+    if (!session.abilities.isLocked) await this.test(session);
+  }
+
+  private async test(session: Session): Promise<void> {
+    const sweep = (this.sweep = new Sweep(new Tester(session, this.witness), this.crc32));
+    const scattered = (this.scattered = new Scattered(sweep, this.budget, this.found));
+    await sweep.run(this.budget);
+    if (totalErrors(sweep) > 1) this.isBusExplained = await scattered.explain();
+    const fastest = sweep.fastestFirst[0] as SweepCell;
+    const cell = scattered.working ?? fastest;
+    await this.readTable(sweep.tester, cell);
+    const errors = totalErrors(sweep);
+    const scan = await this.scanAt(sweep, cell);
+    if (this.isBusExplained || totalErrors(sweep) < Math.max(errors + 1, 2)) return;
+    // Errors too rare for the sweep to meet.
+    this.isBusExplained = await scattered.explain(scan.bulk);
+    if (scattered.working || (!this.isBusExplained && !scan.result.finished))
+      await this.scanAt(sweep, scattered.working ?? cell);
+  }
+
+  private async scanAt(sweep: Sweep, cell: SweepCell): Promise<Scan> {
+    const scan = (this.scan = new Scan(sweep, cell, this.budget, this.options));
+    await scan.run();
+    return scan;
+  }
+
+  private async readTable(tester: Tester, cell: SweepCell): Promise<void> {
+    const reader = new TableReader(
+      async (range) => {
+        let outcome = await tester.read(cell, range);
+        if (outcome.symptom) outcome = await tester.read(cell, range);
+        return outcome.symptom ? undefined : outcome.bytes;
+      },
+      tester.session.sectors,
+      this.crc32,
+    );
+    this.partitionTable = await reader.read();
+    if (reader.problems.length === 0) return;
+    this.found.add({
+      id: 'partition-table',
+      text: `The partition table does not suit the card: ${reader.problems.slice(0, MOST_PROBLEMS).join('; ')}.`,
+      advice: 'Flash an image that fits, or repair the table with a partition editor.',
+    });
+  }
+
+  /** When the budget has run out: makes what it can of the tests that were under way. */
+  private settleLate(): void {
+    const { found, opening, scattered } = this;
+    if (!opening.session && opening.failure) explainOpening(found, opening, this.witness);
+    if (scattered && !this.isBusExplained) this.isBusExplained = scattered.explainUnfinished();
+    found.add({
+      id: 'out-of-time',
+      text: `The time budget of ${this.budget.totalMs / 1000} s ended the tests early.`,
+      advice: 'Allow more time to see the rest of the card.',
+    });
+  }
+
+  /** A failure that there was no time to look into must not pass for health. */
+  private get isClearSoFar(): boolean {
+    const scan = this.scan?.result;
+    return (
+      scan !== undefined && scan.scannedBytes > 0 && scan.zones.every(({ errors }) => errors === 0)
+    );
+  }
+
+  /** Keeps the first full description, as a card that is failing may not give another. */
+  private describe(): void {
+    const { identity, session } = this.opening;
+    if (this.card || !identity) return;
+    const { type, cid, csd, ocr } = identity;
+    const registers = { ocr: ocr.toString(16).padStart(8, '0'), cid: toHex(cid), csd: toHex(csd) };
+    const card = session
+      ? describeCard(session)
+      : { ...decodeRegisters({ type, cid, csd }), registers };
+    // These tell how the card is driven, which changes from one test to the next.
+    const driving = { clockHz: undefined, width: undefined, notes: undefined };
+    this.card = { ...card, ...driving, maker: makerOf(type, card.manufacturerId) };
+  }
+}

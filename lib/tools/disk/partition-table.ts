@@ -1,0 +1,159 @@
+// The MBR or GPT, checked against the card's size. All of it is untrusted.
+import type { SectorRange } from '../../common/errors.js';
+import { formatBytes, SECTOR_BYTES } from '../../common/quantity.js';
+import type { Crc32 } from '../../common/runtime.js';
+import { viewOf } from '../../common/sectors.js';
+import { decodeLatin1, hex, toHex } from '../../common/text.js';
+import type { PartitionEntry, PartitionTable } from '../diagnose/diagnosis.js';
+
+/** Undefined for sectors that cannot be read. */
+export type ReadSectors = (range: SectorRange) => Promise<Uint8Array | undefined>;
+
+const MBR = { entries: 446, entryBytes: 16, signature: 510 };
+const PROTECTIVE = '0xee';
+const EXTENDED = ['0x05', '0x0f', '0x85'];
+const MOST_LOGICAL = 60;
+const GPT = { size: 12, crc: 16, other: 32, table: 72, entries: 80, entryBytes: 84, tableCrc: 88 };
+const GPT_LEAST_BYTES = 92;
+const GPT_ENTRY = { first: 32, last: 40, name: 56, bytes: 128 };
+const MOST_TABLE_BYTES = 128 * SECTOR_BYTES;
+
+function long(bytes: Uint8Array, at: number): number {
+  return Number(viewOf(bytes).getBigUint64(at, true));
+}
+
+function guid(bytes: Uint8Array): string {
+  const part = (from: number, to: number): Uint8Array => bytes.slice(from, to);
+  const parts = [part(0, 4).reverse(), part(4, 6).reverse(), part(6, 8).reverse()];
+  return [...parts, part(8, 10), part(10, 16)].map(toHex).join('-');
+}
+
+function gptEntry(bytes: Uint8Array, number: number): PartitionEntry[] {
+  if (long(bytes, 0) === 0 && long(bytes, 8) === 0) return [];
+  const units = new Uint16Array(bytes.slice(GPT_ENTRY.name, GPT_ENTRY.bytes).buffer);
+  const name = String.fromCharCode(...units).replace(/\0.*/s, '');
+  const sector = long(bytes, GPT_ENTRY.first);
+  return [
+    { number, type: guid(bytes), sector, count: long(bytes, GPT_ENTRY.last) - sector + 1, name },
+  ];
+}
+
+function mbrEntries(bytes: Uint8Array): PartitionEntry[] {
+  const view = viewOf(bytes);
+  if (view.getUint16(MBR.signature) !== 0x55aa) return [];
+  return [0, 1, 2, 3].flatMap((index) => {
+    const at = MBR.entries + index * MBR.entryBytes;
+    const [type, sector, count] = [
+      view.getUint8(at + 4),
+      view.getUint32(at + 8, true),
+      view.getUint32(at + 12, true),
+    ];
+    // Boot code can end in the same signature, but has other values where the boot flag goes.
+    const isEntry = type !== 0 && count > 0 && (view.getUint8(at) & 0x7f) === 0;
+    return isEntry ? [{ number: index + 1, type: hex(type, 2), sector, count }] : [];
+  });
+}
+
+export class TableReader {
+  /** Clauses that say what is wrong. */
+  readonly problems: string[] = [];
+
+  constructor(
+    private readonly readSectors: ReadSectors,
+    private readonly sectors: number,
+    private readonly crc32: Crc32,
+  ) {}
+
+  /** Undefined if sector 0 cannot be read. */
+  async read(): Promise<PartitionTable | undefined> {
+    const first = await this.at(0);
+    if (!first) return undefined;
+    const primary = mbrEntries(first);
+    if (primary.some(({ type }) => type === PROTECTIVE))
+      return this.checked({ scheme: 'gpt', partitions: await this.readGpt() });
+    if (primary.length === 0) {
+      const isVolume = /FAT|NTFS/.test(decodeLatin1(first.subarray(0, 90)));
+      return { scheme: isVolume ? 'volume' : 'none', partitions: [] };
+    }
+    const extended = primary.find(({ type }) => EXTENDED.includes(type));
+    const logical = extended ? await this.readLogical(extended.sector) : [];
+    return this.checked({ scheme: 'mbr', partitions: [...primary, ...logical] });
+  }
+
+  private at(sector: number, count: number = 1): Promise<Uint8Array | undefined> {
+    const fits = count > 0 && sector + count <= this.sectors;
+    return fits ? this.readSectors({ sector, count }) : Promise.resolve(undefined);
+  }
+
+  private async readLogical(start: number): Promise<PartitionEntry[]> {
+    const found: PartitionEntry[] = [];
+    const seen = new Set<number>();
+    for (let sector = start; !seen.has(sector) && seen.size < MOST_LOGICAL;) {
+      seen.add(sector);
+      const bytes = await this.at(sector);
+      const entries = bytes ? mbrEntries(bytes) : [];
+      const own = entries.find(({ type }) => !EXTENDED.includes(type));
+      if (own) found.push({ ...own, number: 5 + found.length, sector: sector + own.sector });
+      const link = entries.find(({ type }) => EXTENDED.includes(type));
+      if (!link) return found;
+      sector = start + link.sector;
+    }
+    this.problems.push('the chain of logical partitions does not end');
+    return found;
+  }
+
+  private async readGpt(): Promise<PartitionEntry[]> {
+    const last = this.sectors - 1;
+    const primary = await this.readGptAt(1);
+    const backup = await this.readGptAt(primary?.other ?? last);
+    if (!primary)
+      this.problems.push(backup ? 'the primary GPT is damaged' : 'both GPTs are damaged');
+    else if (primary.other > last)
+      this.problems.push(
+        `the GPT was made for a card of ${formatBytes((primary.other + 1) * SECTOR_BYTES)}`,
+      );
+    else if (!backup) this.problems.push('the backup GPT is damaged or missing');
+    else if (primary.other < last)
+      this.problems.push('the backup GPT is not at the end, as after flashing a smaller image');
+    return (primary ?? backup)?.partitions ?? [];
+  }
+
+  /** Undefined unless both of its CRCs hold. */
+  private async readGptAt(
+    sector: number,
+  ): Promise<{ other: number; partitions: PartitionEntry[] } | undefined> {
+    const header = await this.at(sector);
+    if (!header || decodeLatin1(header.subarray(0, 8)) !== 'EFI PART') return undefined;
+    const word = (name: keyof typeof GPT): number => viewOf(header).getUint32(GPT[name], true);
+    const summed = header.slice(0, word('size')).fill(0, GPT.crc, GPT.crc + 4);
+    if (summed.length < GPT_LEAST_BYTES || this.crc32(summed, 0) !== word('crc')) return undefined;
+    const [entries, entryBytes] = [word('entries'), word('entryBytes')];
+    const tableBytes = entries * entryBytes;
+    if (entryBytes < GPT_ENTRY.bytes || tableBytes > MOST_TABLE_BYTES) return undefined;
+    const table = await this.at(long(header, GPT.table), Math.ceil(tableBytes / SECTOR_BYTES));
+    if (!table || this.crc32(table.subarray(0, tableBytes), 0) !== word('tableCrc'))
+      return undefined;
+    const partitions = Array.from({ length: entries }, (_, index) =>
+      gptEntry(table.subarray(index * entryBytes), index + 1),
+    );
+    return { other: long(header, GPT.other), partitions: partitions.flat() };
+  }
+
+  private checked(table: PartitionTable): PartitionTable {
+    let before: PartitionEntry | undefined;
+    const end = ({ sector, count }: SectorRange): number => sector + count;
+    for (const entry of table.partitions.toSorted((a, b) => a.sector - b.sector)) {
+      const excess = (end(entry) - this.sectors) * SECTOR_BYTES;
+      if (entry.count <= 0) this.problems.push(`partition ${entry.number} ends before it starts`);
+      if (excess > 0)
+        this.problems.push(
+          `partition ${entry.number} ends ${formatBytes(excess)} past the end of the card`,
+        );
+      if (EXTENDED.includes(entry.type)) continue;
+      if (before && entry.sector < end(before))
+        this.problems.push(`partitions ${before.number} and ${entry.number} overlap`);
+      if (!before || end(entry) > end(before)) before = entry;
+    }
+    return table;
+  }
+}

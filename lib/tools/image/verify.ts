@@ -1,0 +1,87 @@
+// Compares a card with an image, and writes nothing.
+import { MmcsdError, type SectorRange } from '../../common/errors.js';
+import { SECTOR_BYTES } from '../../common/quantity.js';
+import type { Card } from '../../driver/card/card.js';
+import { addSectors, readRanges } from './device-io.js';
+import { type Extent, isSame, type Span } from './extent.js';
+import { Image } from './image.js';
+import { zeroSpans } from './mapping.js';
+import {
+  checkImageArguments,
+  type ImageInput,
+  type ImageOptions,
+  type ImageSummary,
+  type WorkOptions,
+} from './options.js';
+import { salvage } from './salvage.js';
+
+export interface VerifyOptions extends ImageOptions, WorkOptions {}
+
+export interface VerifyResult {
+  /** True if the card holds the image. */
+  readonly ok: boolean;
+  readonly image: ImageSummary;
+  /** The first 10,000 ranges that differ or cannot be read. */
+  readonly differences: readonly SectorRange[];
+  /** The sectors in all such ranges. */
+  readonly differentSectors: number;
+  /** Those among them that cannot be read. */
+  readonly unreadableSectors: number;
+}
+
+const MOST_DIFFERENCES = 10_000;
+
+async function* withBytes(extents: AsyncIterable<Extent>): AsyncGenerator<Required<Span>> {
+  for await (const { offset, length, bytes } of extents)
+    yield* bytes ? [{ offset, length, bytes }] : zeroSpans({ offset, length });
+}
+
+/** `verify` for an open image. */
+export async function verifyImage(
+  card: Card,
+  image: Image,
+  { signal, onProgress }: WorkOptions,
+): Promise<VerifyResult> {
+  const differences: SectorRange[] = [];
+  let [differentSectors, unreadableSectors, doneBytes] = [0, 0, 0];
+  const pieces = withBytes(image.extents({ signal, capacityBytes: card.info.capacityBytes }));
+  for await (const [piece, read] of readRanges(card, pieces, signal)) {
+    const lost = new Set<number>();
+    const held =
+      read instanceof MmcsdError
+        ? await salvage(card, piece, signal, (sector) => lost.add(sector))
+        : read;
+    unreadableSectors += lost.size;
+    const isRight = lost.size === 0 && isSame(held, piece.bytes);
+    for (let at = 0; !isRight && at < piece.length; at += SECTOR_BYTES) {
+      const [sector, end] = [(piece.offset + at) / SECTOR_BYTES, at + SECTOR_BYTES];
+      if (!lost.has(sector) && isSame(held.subarray(at, end), piece.bytes.subarray(at, end)))
+        continue;
+      differentSectors++;
+      addSectors(differences, sector, 1);
+      differences.length = Math.min(differences.length, MOST_DIFFERENCES);
+    }
+    doneBytes += piece.length;
+    onProgress?.({ phase: 'verifying', doneBytes, totalBytes: image.mappedBytes });
+  }
+  const ok = differentSectors === 0;
+  return { ok, image: image.survey.summary, differences, differentSectors, unreadableSectors };
+}
+
+/**
+ * Compares the card with an image, as `flash` with the same options would leave it. A difference is
+ * a result and no error. Throws `BAD_INPUT` and `OUT_OF_RANGE` as `flash` does.
+ */
+export async function verify(
+  card: Card,
+  image: ImageInput,
+  options: VerifyOptions = {},
+): Promise<VerifyResult> {
+  checkImageArguments(image, options);
+  const opened = await Image.open(image, options);
+  try {
+    return await verifyImage(card, opened, options);
+  } finally {
+    await opened.close();
+  }
+}

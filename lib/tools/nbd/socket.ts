@@ -1,0 +1,55 @@
+import { once } from 'node:events';
+import { chmod, link, lstat, mkdtemp, rm, unlink } from 'node:fs/promises';
+import type { Server } from 'node:net';
+import { dirname, join, resolve } from 'node:path';
+import { fileError, MmcsdError } from '../../common/errors.js';
+import { printable } from '../../common/text.js';
+
+/** Linux cuts a longer socket address short, in silence. */
+const LONGEST_PATH_BYTES = 107;
+const DRAFT_PREFIX = '.nbd';
+
+function refuseTaken(path: string): MmcsdError {
+  const message = `${printable(path)} already exists, and has been left as it is; name another path, or remove it if it is the socket of a server that has died`;
+  return new MmcsdError('FILE_ERROR', message);
+}
+
+/** Throws unless `listenPrivately` can be expected to work. */
+export async function checkSocketPath(path: unknown): Promise<void> {
+  if (typeof path !== 'string' || !/^[^\0]+$/.test(path))
+    throw new MmcsdError('BAD_ARGUMENT', 'the socket is not a path; give one such as card.sock');
+  const draft = join(dirname(path), `${DRAFT_PREFIX}XXXXXX`, 's');
+  if ([path, draft].some((each) => Buffer.byteLength(each) > LONGEST_PATH_BYTES)) {
+    const message = `${printable(path)} is too long for a Unix socket; use a shorter or a relative path`;
+    throw new MmcsdError('BAD_ARGUMENT', message);
+  }
+  if (await lstat(path).catch(() => undefined)) throw refuseTaken(path);
+}
+
+/**
+ * Binds inside a private folder, restricts the socket there, and only then links it to `path`:
+ * nobody else can connect at any moment, and a link never replaces a file. Resolves to a function
+ * that removes it.
+ */
+export async function listenPrivately(server: Server, path: string): Promise<() => Promise<void>> {
+  let folder: string | undefined;
+  try {
+    folder = await mkdtemp(`${dirname(path)}/${DRAFT_PREFIX}`);
+    const draft = join(folder, 's');
+    await once(server.listen({ path: draft }), 'listening');
+    await chmod(draft, 0o600);
+    const own = await lstat(draft);
+    await link(draft, path);
+    const final = resolve(path);
+    return async () => {
+      const now = await lstat(final).catch(() => undefined);
+      if (now?.isSocket() && now.ino === own.ino && now.dev === own.dev) await unlink(final);
+    };
+  } catch (cause) {
+    server.close();
+    if ((cause as NodeJS.ErrnoException).code === 'EEXIST') throw refuseTaken(path);
+    throw fileError('cannot create the socket', printable(path), cause);
+  } finally {
+    if (folder !== undefined) await rm(folder, { recursive: true, force: true });
+  }
+}
