@@ -1,64 +1,49 @@
 import { builtinModules } from 'node:module';
+import { dirname, join, relative } from 'node:path';
 import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import globals from 'globals';
 import ts from 'typescript-eslint';
 
-// Each folder of lib/, with the folders that it may import: imports point down only.
-const DRIVER = ['port', 'soc', 'host', 'remote', 'card'];
-const PORTABLE = {
-  port: [],
-  soc: ['port'],
-  host: ['port', 'soc'],
-  remote: ['soc', 'host'],
-  card: ['soc', 'host'],
-  diagnose: DRIVER,
-  selftest: [...DRIVER, 'diagnose'],
-  cli: [...DRIVER, 'diagnose', 'selftest'],
-  board: [...DRIVER, 'diagnose', 'selftest', 'cli'],
-};
-const NODE_ONLY = {
-  node: [...DRIVER, 'sim', 'diagnose'],
-  sim: ['port', 'soc', 'node'],
-  image: [...DRIVER, 'node'],
-  provision: [...DRIVER, 'node', 'image', 'diagnose'],
-  nbd: [...DRIVER, 'node'],
-  'cli-node': [
-    ...DRIVER,
-    'node',
-    'sim',
-    'image',
-    'provision',
-    'diagnose',
-    'selftest',
-    'nbd',
-    'cli',
-  ],
-};
-const FOLDERS = Object.keys({ ...PORTABLE, ...NODE_ONLY });
+// What each part of lib/ may import, besides common/. The first row that matches a file counts.
+const LAYERS = [
+  [/^cli/, /^(cli|runtime|sim|tools|driver)/],
+  [/^(runtime|index)/, /^(runtime|sim|tools|driver)/],
+  [/^tools\/(diagnose|selftest)/, /^(tools|driver)/],
+  [/^tools/, /^(tools|driver\/block-device)/],
+  [/^driver\/link/, /^driver\/(link|host|soc)/],
+  [/^driver\/(card|index)/, /^driver\/(card|block-device|host|soc)/],
+  [/^driver\/host/, /^driver\/(host|soc|port)/],
+  [/^sim/, /^(sim|driver\/(soc|port))/],
+  [/^driver\/soc/, /^driver\/(soc|port)/],
+  [/^driver\/port/, /^driver\/port/],
+];
+const NODE_ONLY = [
+  ...['index', 'cli/node', 'runtime/node', 'common/node', 'sim'],
+  ...['image', 'nbd', 'provision', 'rescue'].map((tool) => `tools/${tool}`),
+  ...['bytes', 'fat', 'sector-overlay', 'ti-boot', 'uboot-env'].map((name) => `tools/disk/${name}`),
+];
+const inLib = (path) => relative(join(import.meta.dirname, 'lib'), path);
 
-function layer(files, barred, portable) {
-  const patterns = [
-    { regex: `^\\.\\.?/(\\.\\./)*(${barred.join('|')})/`, message: 'Import downwards only.' },
-  ];
-  if (!portable) return { files, rules: { 'no-restricted-imports': ['error', { patterns }] } };
-  const message = 'This code also runs on QuickJS.';
-  patterns.push({ regex: `^(node:.*|${builtinModules.join('|')})$`, message });
-  const lacking = Object.keys(globals.node).filter((name) => !(name in globals.es2023));
-  return {
-    files,
-    rules: {
-      'no-restricted-imports': ['error', { patterns }],
-      'no-restricted-globals': ['error', ...lacking.map((name) => ({ name, message }))],
-    },
-  };
+/** The one engine that a module runs on, if it is not portable. */
+function engineOf(path) {
+  if (/^(cli|runtime)\/board/.test(path)) return 'QuickJS';
+  const isBuiltIn = builtinModules.includes(path.replace('node:', ''));
+  return isBuiltIn || NODE_ONLY.some((start) => path.startsWith(start)) ? 'Node' : undefined;
 }
 
-function layers(table, portable) {
-  return Object.entries(table).map(([folder, allowed]) => {
-    const barred = FOLDERS.filter((other) => other !== folder && !allowed.includes(other));
-    return layer([`lib/${folder}/**`], barred, portable);
-  });
+function checkImports({ filename, report }) {
+  const from = inLib(filename);
+  const allowed = LAYERS.find(([files]) => files.test(from))?.[1];
+  const check = ({ source: node }) => {
+    const isOurs = node.value.startsWith('.');
+    const to = isOurs ? inLib(join(dirname(filename), node.value)) : node.value;
+    if (isOurs && !to.startsWith('common') && !allowed?.test(to))
+      report({ node, message: 'Import downwards only.' });
+    else if (engineOf(to) && engineOf(to) !== engineOf(from))
+      report({ node, message: `That runs only on ${engineOf(to)}.` });
+  };
+  return { '[source.type="Literal"]': check };
 }
 
 export default defineConfig(
@@ -69,14 +54,23 @@ export default defineConfig(
     files: ['lib/**/*.ts'],
     extends: [ts.configs.strictTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
+    plugins: { local: { rules: { layers: { create: checkImports } } } },
     rules: {
+      'local/layers': 'error',
       '@typescript-eslint/explicit-function-return-type': 'error',
       '@typescript-eslint/prefer-promise-reject-errors': ['error', { allowThrowingUnknown: true }],
       '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
       '@typescript-eslint/no-confusing-void-expression': ['error', { ignoreArrowShorthand: true }],
     },
   },
-  layers(PORTABLE, true),
-  layers(NODE_ONLY, false),
-  { ...layer(['lib/*.ts'], FOLDERS, true), ignores: ['lib/index.ts'] },
+  {
+    files: ['lib/**/*.ts'],
+    ignores: NODE_ONLY.map((start) => `lib/${start}{.ts,/**}`),
+    rules: {
+      'no-restricted-globals': [
+        'error',
+        ...Object.keys(globals.node).filter((name) => !(name in globals.es2023)),
+      ],
+    },
+  },
 );

@@ -1,12 +1,15 @@
 import type { Command } from 'commander';
-import { MmcsdError, throwIfAborted } from '../common/errors.js';
+import { badInput, MmcsdError, refuseArgument, throwIfAborted } from '../common/errors.js';
+import { isSameFile } from '../common/files.js';
 import { formatBytes, KIB } from '../common/quantity.js';
 import { decodeText, printable } from '../common/text.js';
-import { Card } from '../driver/card/card.js';
+import { using } from '../common/using.js';
+import type { RecoveryStep } from '../driver/block-device.js';
+import type { Card } from '../driver/card/card.js';
 import type { CardInfo } from '../driver/card/info.js';
 import { passwordBytes } from '../driver/card/operations/protection.js';
 import type { DriverOptions } from '../driver/card/options.js';
-import type { CommandEvent, RecoveryEvent, RecoveryStep } from '../driver/card/protocol/events.js';
+import type { CommandEvent, RecoveryEvent } from '../driver/card/protocol/events.js';
 import { Slot } from '../driver/card/slot.js';
 import type { Environment } from './environment.js';
 import { readSmallFile } from './files.js';
@@ -70,19 +73,7 @@ export class Context<Flags = object> {
   async withSlot<T>(use: (slot: Slot) => Promise<T>): Promise<T> {
     const options = this.driverOptions();
     const host = await this.environment.openHost(options, this.flags);
-    const slot = new Slot(host, options, (parts) => new Card(parts));
-    let result: T;
-    try {
-      result = await use(slot);
-    } catch (error) {
-      // The first failure is the one that explains.
-      await slot.close().catch(() => undefined);
-      throw error;
-    } finally {
-      this.status.clear();
-    }
-    await slot.close();
-    return result;
+    return using(new Slot(host, options), (slot) => use(slot).finally(() => this.status.clear()));
   }
 
   /** Opens the card, and unlocks it if it is locked and a password was given. */
@@ -106,7 +97,14 @@ export class Context<Flags = object> {
     if (line && line === line.trim() && more.length === 0) return passwordBytes(line);
     const flaw =
       more.length > 0 ? 'has several lines' : line ? 'has spaces round its text' : 'is empty';
-    throw new MmcsdError('BAD_INPUT', `${printable(file)} ${flaw}; keep only the password in it`);
+    throw badInput(`${printable(file)} ${flaw}; keep only the password in it`);
+  }
+
+  async refuseCardFile(path: string, cardFile: string | undefined = this.flags.sim): Promise<void> {
+    if (cardFile === undefined) return;
+    const { files } = this.environment.runtime;
+    if (path !== cardFile && !(await isSameFile(files, path, cardFile))) return;
+    refuseArgument(`${printable(path)} is the simulated card itself; name another file`);
   }
 
   /** For before the card is opened: refuses at once if `confirm` would have nobody to ask. */

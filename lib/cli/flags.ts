@@ -2,28 +2,20 @@
 import { type Command, Option } from 'commander';
 import { checkChoice } from '../common/checks.js';
 import { parseHertz, parseInteger, parseSectors } from '../common/quantity.js';
+import { type Partition, PARTITIONS } from '../driver/block-device.js';
 import { checkDriverOptions, type DriverOptions } from '../driver/card/options.js';
-import { type Partition, PARTITIONS } from '../driver/card/protocol/geometry.js';
-import type { BusWidth } from '../driver/host/host.js';
-import { type MemoryRange, SOC_NAMES, type SocName } from '../driver/soc/board.js';
+import type { Limits } from '../driver/card/protocol/limits.js';
+import { SOC_NAMES } from '../driver/soc/board.js';
 import { parseMemoryRange } from '../driver/soc/dma-buffer.js';
 import type { TargetFlags } from './environment.js';
 
-export interface CommonFlags extends TargetFlags {
+type DriverFlags = Pick<DriverOptions, 'soc' | 'slot' | 'mode' | 'wait' | 'dmaBuffer' | 'width'>;
+
+export interface CommonFlags extends TargetFlags, DriverFlags, Partial<Limits> {
   readonly json?: boolean;
   readonly yes?: boolean;
-  readonly soc?: SocName;
-  readonly slot?: number;
-  readonly mode?: 'dma' | 'pio';
-  readonly wait?: 'irq' | 'poll';
-  readonly dmaBuffer?: MemoryRange;
   readonly referenceClock?: number;
   readonly clock?: number;
-  readonly width?: BusWidth;
-  readonly retries?: number;
-  readonly readTimeoutMs?: number;
-  readonly busyTimeoutMs?: number;
-  readonly recoveryTimeoutMs?: number;
   readonly password?: string;
   readonly passwordFile?: string;
   readonly trace?: boolean;
@@ -57,20 +49,11 @@ export function addOptions(command: Command, heading: string, options: readonly 
   for (const option of options) command.addOption(option.helpGroup(heading));
 }
 
-export function lbaFlag(): Option {
-  return flag(
-    '--lba <sector>',
-    'the first sector: 2048, 0x800 or 1MiB',
-    parseSectors,
-  ).makeOptionMandatory();
-}
-
-export function countFlag(): Option {
-  return flag(
-    '--count <sectors>',
-    'how much: 8192, 0x2000 or 4MiB',
-    parseSectors,
-  ).makeOptionMandatory();
+export function addRangeFlags(command: Command, hasCount: boolean = true): Command {
+  const lba = flag('--lba <sector>', 'the first sector: 2048, 0x800 or 1MiB', parseSectors);
+  const count = flag('--count <sectors>', 'how much: 8192, 0x2000 or 4MiB', parseSectors);
+  command.addOption(lba.makeOptionMandatory());
+  return hasCount ? command.addOption(count.makeOptionMandatory()) : command;
 }
 
 export function partitionFlag(): Option {
@@ -113,17 +96,8 @@ export function driverOptions(flags: CommonFlags): DriverOptions {
   const { soc, slot, mode, wait, dmaBuffer, width } = flags;
   const { retries, readTimeoutMs, busyTimeoutMs, recoveryTimeoutMs } = flags;
   const limits = { retries, readTimeoutMs, busyTimeoutMs, recoveryTimeoutMs };
-  const options = {
-    soc,
-    slot,
-    mode,
-    wait,
-    dmaBuffer,
-    width,
-    limits,
-    referenceHz: flags.referenceClock,
-    clockHz: flags.clock,
-  };
+  const clocks = { referenceHz: flags.referenceClock, clockHz: flags.clock };
+  const options = { soc, slot, mode, wait, dmaBuffer, width, limits, ...clocks };
   checkDriverOptions(options);
   return options;
 }

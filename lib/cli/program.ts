@@ -1,5 +1,5 @@
 import { Command, CommanderError } from 'commander';
-import { asMmcsdError, exitStatusOf, MmcsdError } from '../common/errors.js';
+import { asMmcsdError, exitStatusOf, refuseArgument } from '../common/errors.js';
 import { printable } from '../common/text.js';
 import { type CommandSpec, Context, type Result } from './context.js';
 import type { Environment } from './environment.js';
@@ -68,7 +68,7 @@ function parse(
     const help = named.length > 0 ? `${name} ${args[0] ?? ''} --help` : `${name} --help`;
     const hint =
       named.length === 0 && args[0]?.startsWith('-') ? 'options follow the command: ' : '';
-    throw new MmcsdError('BAD_ARGUMENT', `${printable(problem)}; ${hint}see \`${help}\``);
+    refuseArgument(`${printable(problem)}; ${hint}see \`${help}\``);
   }
   return invocation ?? printed;
 }

@@ -1,5 +1,5 @@
 import { formatBytes } from '../common/quantity.js';
-import type { Progress } from '../driver/card/queue/scheduler.js';
+import type { Progress } from '../driver/block-device.js';
 import type { Environment } from './environment.js';
 
 const TERMINAL_INTERVAL_MS = 100;

@@ -2,6 +2,7 @@
 import { formatBytes, formatDuration } from '../common/quantity.js';
 import { hex } from '../common/text.js';
 import type { CommandEvent } from '../driver/card/protocol/events.js';
+import { OCR_HIGH_CAPACITY, OCR_READY } from '../driver/card/protocol/identify.js';
 import { describeBus } from '../driver/card/protocol/slower-settings.js';
 import { describeStatus } from '../driver/card/protocol/status.js';
 
@@ -22,8 +23,6 @@ const NAMES: Record<string, string> = {
 
 /** SD and MMC use these two numbers differently, and only one of each has data. */
 const WITH_DATA: Record<string, string> = { CMD6: 'SWITCH_FUNC', CMD8: 'SEND_EXT_CSD' };
-const OCR_READY = 0x80000000;
-const OCR_HIGH_CAPACITY = 0x40000000;
 
 function meaningOf({ command, argument, bytes }: CommandEvent, word: number): string {
   if (command === 'CMD1' || command === 'ACMD41') {

@@ -1,71 +1,96 @@
-import { randomBytes } from 'node:crypto';
-import { constants } from 'node:fs';
-import { access, type FileHandle, open, realpath, rename, stat, unlink } from 'node:fs/promises';
-import { dirname } from 'node:path';
-import { MmcsdError } from './errors.js';
-import { ignore, onFile, syncFolder } from './node/files.js';
+import { ignore, MmcsdError } from './errors.js';
+import { type FileHandle, type Files, onFile, syncFolderOf, writeAll } from './files.js';
 import { printable } from './text.js';
 
+export interface AtomicFileOptions {
+  /** Without it, a file of that name is refused with `NOT_CONFIRMED`. */
+  readonly overwrite: boolean;
+  /** By default, the permissions of the file that is replaced. */
+  readonly mode?: number;
+  /** How errors begin. */
+  readonly action?: string;
+}
+
 /** A file that takes its name only once it is whole and on the disk. */
-export class Draft {
+export class AtomicFile {
+  private handle!: FileHandle;
+  private partPath!: string;
+
   private constructor(
-    private readonly handle: FileHandle,
-    private readonly draftPath: string,
-    private readonly path: string,
-    private readonly overwrite: boolean,
+    private readonly files: Files,
+    private path: string,
+    private readonly options: AtomicFileOptions,
   ) {}
 
-  static async create(path: string, overwrite: boolean): Promise<Draft> {
-    const old = await Draft.checkTarget(path, overwrite);
-    const final = old === undefined ? path : await realpath(path);
-    const draftPath = `${final}.${randomBytes(3).toString('hex')}.part`;
-    const handle = await onFile('cannot write', path, open(draftPath, 'wx', old));
-    return new Draft(handle, draftPath, final, overwrite);
-  }
-
-  /** Resolves to the permissions of the file that would be replaced. */
-  private static async checkTarget(path: string, overwrite: boolean): Promise<number | undefined> {
-    const old = await stat(path).catch(ignore);
-    if (!old) return undefined;
-    const name = printable(path);
-    if (!old.isFile())
-      throw new MmcsdError('FILE_ERROR', `${name} is not a regular file; name another`);
-    if (!overwrite) {
-      const message = `${name} exists; name another file, or allow it to be overwritten`;
-      throw new MmcsdError('NOT_CONFIRMED', message);
-    }
-    await onFile('cannot write', path, access(path, constants.W_OK));
-    return old.mode & 0o777;
+  static async create(files: Files, path: string, options: AtomicFileOptions): Promise<AtomicFile> {
+    const file = new AtomicFile(files, path, options);
+    const oldMode = await file.checkTarget();
+    const target = oldMode === undefined ? path : await file.guard(files.realpath(path));
+    file.partPath = `${target}.${Math.random().toString(36).slice(2, 8)}.part`;
+    file.handle = await file.guard(files.open(file.partPath, 'wx', options.mode ?? oldMode));
+    file.path = target;
+    return file;
   }
 
   /** Without an offset, it appends. */
-  async write(bytes: Uint8Array, offset?: number): Promise<void> {
-    for (let at = 0; at < bytes.length;) {
-      const position = offset === undefined ? null : offset + at;
-      const writing = this.handle.write(bytes, at, bytes.length - at, position);
-      at += (await onFile('cannot write', this.path, writing)).bytesWritten;
-    }
+  write(bytes: Uint8Array, offset?: number): Promise<void> {
+    return this.guard(writeAll(this.handle, bytes, offset));
   }
 
   setLength(bytes: number): Promise<void> {
-    return onFile('cannot write', this.path, this.handle.truncate(bytes));
+    return this.guard(this.handle.truncate(bytes));
   }
 
-  /** Gives all the drafts their names, once each is safe and none would overwrite unasked. */
-  static async commit(...drafts: Draft[]): Promise<void> {
-    for (const { handle, path, overwrite } of drafts) {
-      await onFile('cannot write', path, handle.sync());
-      await Draft.checkTarget(path, overwrite);
+  /** Gives this file and `others` their names, once each is safe and none would overwrite unasked. */
+  async commit(...others: AtomicFile[]): Promise<void> {
+    for (const file of [this, ...others]) {
+      await file.guard(file.handle.sync().then(() => file.handle.close()));
+      if (!file.options.overwrite) await file.checkTarget();
     }
-    for (const { draftPath, path } of drafts) {
-      await onFile('cannot write', path, rename(draftPath, path));
-      await syncFolder(dirname(path));
+    for (const file of [this, ...others]) {
+      await file.guard(file.files.rename(file.partPath, file.path));
+      await syncFolderOf(file.files, file.path);
     }
   }
 
-  /** Closes it, and removes it unless it was committed. */
-  async close(): Promise<void> {
+  /** Does nothing after `commit`. */
+  async discard(): Promise<void> {
     await this.handle.close().catch(ignore);
-    await unlink(this.draftPath).catch(ignore);
+    await this.files.unlink(this.partPath).catch(ignore);
+  }
+
+  /** Resolves to the permissions of the file that would be replaced. */
+  private async checkTarget(): Promise<number | undefined> {
+    const old = await this.files.stat(this.path).catch(ignore);
+    if (!old) return undefined;
+    const name = printable(this.path);
+    if (!old.isFile())
+      throw new MmcsdError('FILE_ERROR', `${name} is not a regular file; name another`);
+    if (!this.options.overwrite) {
+      const message = `${name} exists; name another file, or allow it to be overwritten`;
+      throw new MmcsdError('NOT_CONFIRMED', message);
+    }
+    // A rename would replace a file that is read-only.
+    await (await this.guard(this.files.open(this.path, 'r+'))).close();
+    return old.mode & 0o777;
+  }
+
+  private guard<T>(work: Promise<T>): Promise<T> {
+    return onFile(this.options.action ?? 'cannot write', this.path, work);
+  }
+}
+
+export async function writeAtomically(
+  files: Files,
+  path: string,
+  bytes: Uint8Array,
+  options: AtomicFileOptions,
+): Promise<void> {
+  const file = await AtomicFile.create(files, path, options);
+  try {
+    await file.write(bytes);
+    await file.commit();
+  } finally {
+    await file.discard();
   }
 }

@@ -140,3 +140,27 @@ export function throwIfAborted(signal: Cancellation | undefined, evidence?: Evid
     cause: signal.reason,
   });
 }
+
+export function badInput(message: string, cause?: unknown): MmcsdError {
+  return new MmcsdError('BAD_INPUT', message, {}, cause === undefined ? {} : { cause });
+}
+
+export function ignore(): void {
+  // For a failure that is reported elsewhere, or that follows from one which is.
+}
+
+export function refuseArgument(message: string): never {
+  throw new MmcsdError('BAD_ARGUMENT', message);
+}
+
+/** A listener's fault surfaces as an unhandled rejection, and not in the middle of a transfer. */
+export function callListener<Event>(
+  listener: ((event: Event) => void) | undefined,
+  event: Event,
+): void {
+  try {
+    listener?.(event);
+  } catch (error) {
+    void Promise.reject(error);
+  }
+}

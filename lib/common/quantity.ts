@@ -1,5 +1,5 @@
 // Numbers as people type and read them.
-import { MmcsdError } from './errors.js';
+import { refuseArgument } from './errors.js';
 import { printable } from './text.js';
 
 export const SECTOR_BYTES = 512;
@@ -32,7 +32,7 @@ function bytesPer(unit: string): number | undefined {
 
 function refuse(name: string, text: string, wanted: string): never {
   const shown = printable(text.slice(0, 60));
-  throw new MmcsdError('BAD_ARGUMENT', `${name} cannot be "${shown}"; give ${wanted}`);
+  refuseArgument(`${name} cannot be "${shown}"; give ${wanted}`);
 }
 
 export function parseInteger(text: string, name: string): number {

@@ -1,7 +1,13 @@
-// Small helpers for runs of sectors.
+// Runs of sectors, and of bytes.
 import type { SectorRange } from './errors.js';
 import { MIB, SECTOR_BYTES } from './quantity.js';
 
+export interface ByteRange {
+  readonly offset: number;
+  readonly length: number;
+}
+
+const MOST_RANGES_NAMED = 5;
 /** The most that is held in memory at once. */
 export const CHUNK_SECTORS = MIB / SECTOR_BYTES;
 
@@ -54,4 +60,54 @@ export function* spread(count: number): Generator<number> {
     for (let bit = 1; bit < count; bit *= 2) index = 2 * index + (turn & bit ? 1 : 0);
     yield index;
   }
+}
+
+export function endOf({ offset, length }: ByteRange): number {
+  return offset + length;
+}
+
+export function overlaps(a: ByteRange, b: ByteRange): boolean {
+  return a.offset < endOf(b) && b.offset < endOf(a);
+}
+
+export function sectorsFor(bytes: number): number {
+  return Math.ceil(bytes / SECTOR_BYTES);
+}
+
+export function endSector({ sector, count }: SectorRange): number {
+  return sector + count;
+}
+
+/** Adds sectors to a list that is kept in order, joining them to its last range if they touch it. */
+export function addSectors(list: SectorRange[], sector: number, count: number): void {
+  const last = list.at(-1);
+  if (last && last.sector + last.count === sector)
+    list[list.length - 1] = { sector: last.sector, count: last.count + count };
+  else list.push({ sector, count });
+}
+
+export function formatSectors({ sector, count }: SectorRange): string {
+  return count === 1 ? String(sector) : `${sector}-${sector + count - 1}`;
+}
+
+export function nameSectors(list: readonly SectorRange[]): string {
+  const named = list.slice(0, MOST_RANGES_NAMED).map(formatSectors).join(', ');
+  const more = list.length - MOST_RANGES_NAMED;
+  return more > 0 ? `${named} and ${more} more ranges` : named;
+}
+
+/** Native, as a loop over every byte is too slow on the board. It also serves to compare sectors. */
+export type Crc32 = (bytes: Uint8Array, value: number) => number;
+
+export type BytesEqual = (a: Uint8Array, b: Uint8Array) => boolean;
+
+/** By checksum, as a loop over every byte is too slow on the board. */
+export function equalByCrc(crc32: Crc32): BytesEqual {
+  return (a, b) => a.length === b.length && crc32(a, 0) === crc32(b, 0);
+}
+
+/** All zeros or all ones, as erased flash reads. */
+export function isBlank(bytes: Uint8Array, same: BytesEqual): boolean {
+  const [first] = bytes;
+  return (first === 0 || first === 0xff) && same(bytes, new Uint8Array(bytes.length).fill(first));
 }

@@ -1,5 +1,5 @@
 // Users' text, in and out. QuickJS has no TextDecoder, so the few encodings are decoded here.
-import { messageOf, MmcsdError } from './errors.js';
+import { badInput, messageOf } from './errors.js';
 
 function fromCodeUnits(units: Uint8Array | Uint16Array): string {
   let text = '';
@@ -54,7 +54,7 @@ export function decodeText(bytes: Uint8Array, name: string): string {
   else if ((first === 0xfe && second === 0xff) || first === 0) text = decodeUtf16(bytes, false);
   else text = decodeUtf8(bytes);
   if (text === undefined || text.includes('\0')) {
-    throw new MmcsdError('BAD_INPUT', `${name} is not UTF-8 or UTF-16 text; save it as UTF-8`);
+    throw badInput(`${name} is not UTF-8 or UTF-16 text; save it as UTF-8`);
   }
   return text.replace(/^\ufeff+/, '').replace(/\r\n?/g, '\n');
 }
@@ -70,14 +70,14 @@ export function parseJson(bytes: Uint8Array, name: string): unknown {
     else if (token === ']' || token === '}') depth--;
     if (depth > DEEPEST_JSON) {
       const message = `${name} is nested more than ${DEEPEST_JSON} levels deep; check that it is the right file`;
-      throw new MmcsdError('BAD_INPUT', message);
+      throw badInput(message);
     }
   }
   try {
     return JSON.parse(text);
   } catch (cause) {
     const message = `${name} is not valid JSON (${printable(messageOf(cause))}); correct it there`;
-    throw new MmcsdError('BAD_INPUT', message, {}, { cause });
+    throw badInput(message, cause);
   }
 }
 
@@ -95,4 +95,9 @@ export function hex(value: number, digits: number = 8): string {
 
 export function toHex(bytes: Uint8Array): string {
   return Array.from(bytes, (byte) => byte.toString(16).padStart(2, '0')).join('');
+}
+
+/** A user's text, in quotes and short enough for a message. */
+export function quote(text: string): string {
+  return `"${printable(text.length > 60 ? `${text.slice(0, 60)}...` : text)}"`;
 }

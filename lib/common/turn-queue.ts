@@ -1,13 +1,23 @@
 /** A first-come queue in which each member does its own work, when it is at the head. */
-export class Line<Member> {
+export class TurnQueue<Member = never> {
   /** The head is the one whose turn it is. */
-  readonly members: Member[] = [];
+  readonly members: (Member | undefined)[] = [];
   private readonly wakes: (() => void)[] = [];
 
-  /** Returns a promise only if there is a wait, since promises are dear on QuickJS. */
-  join(member: Member): Promise<void> | undefined {
+  /** Returns a promise only if there is a wait, since promises are slow on QuickJS. */
+  join(member?: Member): Promise<void> | undefined {
     if (this.members.push(member) === 1) return undefined;
     return this.turn();
+  }
+
+  /** Joins, does `work` in its turn, and leaves. */
+  async run<T>(work: () => Promise<T>): Promise<T> {
+    await this.join();
+    try {
+      return await work();
+    } finally {
+      this.leave();
+    }
   }
 
   /** For the head to call, once. */

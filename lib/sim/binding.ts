@@ -1,7 +1,7 @@
 import { loadAddon } from '../common/node/addon.js';
 import type { MakeError, PortBinding } from '../driver/port/binding.js';
 
-/** `native/model/addon/addon.cc`. Cards, faults and stats are the model's key=value words. */
+/** `native/model/addon/addon.cc`. Cards, faults and stats are the model's key=value pairs. */
 export interface ModelBinding {
   connect(makeError: MakeError): PortBinding;
   insert(path: string, card: string): void;

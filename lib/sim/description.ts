@@ -1,17 +1,8 @@
-// Card descriptions and faults, as the model's words.
-import { MmcsdError } from '../common/errors.js';
+// Card descriptions and faults, in the `key=value` form that the model takes.
+import { badInput } from '../common/errors.js';
 import { encodeUtf8, toHex } from '../common/text.js';
-import {
-  flag,
-  named,
-  oneOf,
-  range,
-  record,
-  refuse,
-  type Rule,
-  scaled,
-  whole,
-} from './key-values.js';
+import type { Rule } from './key-values.js';
+import { flag, named, oneOf, range, record, refuse, scaled, whole } from './key-values.js';
 import { EFFECTS, type Fault, PRESET_NAMES } from './types.js';
 
 const VERSION = 1;
@@ -19,39 +10,39 @@ const MOST_FAULTS = 10_000;
 const DAY_MS = 86_400_000;
 const WORD = 0xffffffff;
 
-function milliseconds(word: string): Rule {
-  return scaled(word, 1000, DAY_MS);
+function milliseconds(modelKey: string): Rule {
+  return scaled(modelKey, 1000, DAY_MS);
 }
 
-const command: Rule = (value, path, word) => {
+const command: Rule = (value, path, modelKey) => {
   const name = typeof value === 'string' ? value.trim().toUpperCase() : '';
   return /^A?CMD([1-5]?\d|6[0-3])$/.test(name)
-    ? [`${word}=${name}`]
+    ? [`${modelKey}=${name}`]
     : refuse(path, 'a name such as CMD18 or ACMD41', value);
 };
 
 /** Many hosts drop the CRC byte of a CID or CSD, and the model recomputes it anyway. */
 function register(bytes: number, crc?: 'optional'): Rule {
-  return (value, path, word) => {
+  return (value, path, modelKey) => {
     const text = typeof value === 'string' ? value : '';
     let digits = text.replace(/(^|\s)0x/gi, '').replace(/[\s:]/g, '');
     if (crc && digits.length === 2 * bytes - 2) digits += '00';
     return digits.length === 2 * bytes && /^[\da-f]*$/i.test(digits)
-      ? [`${word}=${digits}`]
+      ? [`${modelKey}=${digits}`]
       : refuse(path, `a string of ${2 * bytes} hex digits`, value);
   };
 }
 
-const password: Rule = (value, path, word) => {
+const password: Rule = (value, path, modelKey) => {
   const bytes = typeof value === 'string' && value.length <= 16 ? encodeUtf8(value) : undefined;
-  if (bytes?.length && bytes.length <= 16) return [`${word}=${toHex(bytes)}`];
-  throw new MmcsdError('BAD_INPUT', `${path} must be a string of 1 to 16 bytes`);
+  if (bytes?.length && bytes.length <= 16) return [`${modelKey}=${toHex(bytes)}`];
+  throw badInput(`${path} must be a string of 1 to 16 bytes`);
 };
 
 const version: Rule = (value, path) => {
   if (typeof value === 'number' && value > VERSION) {
     const message = `${path} is ${value}, and this release reads version ${VERSION}; upgrade davinci-mmcsd`;
-    throw new MmcsdError('BAD_INPUT', message);
+    throw badInput(message);
   }
   return value === VERSION ? [] : refuse(path, String(VERSION), value);
 };
@@ -83,11 +74,11 @@ const faultKeys = record(
 );
 
 function checkedFault(value: unknown, path: string): string[] {
-  const words = faultKeys(value, path, '');
+  const pairs = faultKeys(value, path, '');
   const { ms, bits } = value as Fault;
-  if (words.includes('effect=slow-read')) milliseconds('us')(ms, `${path}.ms`, '');
-  if (words.includes('effect=status')) whole(1, WORD)(bits, `${path}.bits`, '');
-  return words;
+  if (pairs.includes('effect=slow-read')) milliseconds('us')(ms, `${path}.ms`, '');
+  if (pairs.includes('effect=status')) whole(1, WORD)(bits, `${path}.bits`, '');
+  return pairs;
 }
 
 const faults: Rule = (value, path) => {
@@ -95,8 +86,8 @@ const faults: Rule = (value, path) => {
     refuse(path, `a list of at most ${MOST_FAULTS} faults`, value);
   }
   return value.map((fault, index) => {
-    const words = checkedFault(fault, `${path}[${index}]`);
-    return `fault=${words.join(',').replaceAll('=', ':')}`;
+    const pairs = checkedFault(fault, `${path}[${index}]`);
+    return `fault=${pairs.join(',').replaceAll('=', ':')}`;
   });
 };
 
@@ -136,10 +127,10 @@ const card = record(
 );
 
 /** Throws `BAD_INPUT`, naming the key under `path`, if the description is malformed. */
-export function cardWords(description: unknown, path: string): string {
+export function encodeCard(description: unknown, path: string): string {
   return card(description, path, '').join(' ');
 }
 
-export function faultWords(fault: unknown): string {
+export function encodeFault(fault: unknown): string {
   return checkedFault(fault, 'fault').join(' ');
 }

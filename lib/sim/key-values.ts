@@ -1,9 +1,9 @@
-// Checks options and descriptions, and spells them as the key=value words that the model takes.
-import { MmcsdError } from '../common/errors.js';
+// Checks options and descriptions, and spells them as the key=value pairs that the model takes.
+import { badInput } from '../common/errors.js';
 import { printable } from '../common/text.js';
 
-/** Gives the words for one value. `path` names it in errors; `word` is its key's default spelling. */
-export type Rule = (value: unknown, path: string, word: string) => string[];
+/** Gives the pairs for one value. `path` names it in errors; `modelKey` is its key's default spelling. */
+export type Rule = (value: unknown, path: string, modelKey: string) => string[];
 
 function shown(value: unknown): string {
   if (value === undefined) return 'missing';
@@ -15,7 +15,7 @@ function shown(value: unknown): string {
 }
 
 export function refuse(path: string, wanted: string, value: unknown): never {
-  throw new MmcsdError('BAD_INPUT', `${path} must be ${wanted}, not ${shown(value)}`);
+  throw badInput(`${path} must be ${wanted}, not ${shown(value)}`);
 }
 
 export function isRecord(value: unknown): value is Record<string, unknown> {
@@ -28,46 +28,48 @@ function isWhole(value: unknown, least: number, most: number): value is number {
 
 export function whole(least: number = 0, most: number = Number.MAX_SAFE_INTEGER): Rule {
   const limits = most === Number.MAX_SAFE_INTEGER ? `${least} up` : `${least} to ${most}`;
-  return (value, path, word) =>
+  return (value, path, modelKey) =>
     isWhole(value, least, most)
-      ? [`${word}=${value}`]
+      ? [`${modelKey}=${value}`]
       : refuse(path, `a whole number from ${limits}`, value);
 }
 
 /** A number that may have a fraction, which the model takes in smaller units. */
-export function scaled(word: string, factor: number, most: number): Rule {
+export function scaled(modelKey: string, factor: number, most: number): Rule {
   return (value, path) =>
     typeof value === 'number' && value >= 0 && value <= most
-      ? [`${word}=${Math.round(value * factor)}`]
+      ? [`${modelKey}=${Math.round(value * factor)}`]
       : refuse(path, `a number from 0 to ${most}`, value);
 }
 
 export function oneOf(choices: readonly (string | number)[]): Rule {
-  return (value, path, word) => {
+  return (value, path, modelKey) => {
     const wanted = typeof value === 'string' ? value.trim().toLowerCase() : value;
     const choice = choices.find((each) => each === wanted);
-    return [`${word}=${choice ?? refuse(path, `one of ${choices.join(', ')}`, value)}`];
+    return [`${modelKey}=${choice ?? refuse(path, `one of ${choices.join(', ')}`, value)}`];
   };
 }
 
-export const flag: Rule = (value, path, word) =>
-  typeof value === 'boolean' ? [`${word}=${Number(value)}`] : refuse(path, 'true or false', value);
+export const flag: Rule = (value, path, modelKey) =>
+  typeof value === 'boolean'
+    ? [`${modelKey}=${Number(value)}`]
+    : refuse(path, 'true or false', value);
 
-export const range: Rule = (value, path, word) => {
+export const range: Rule = (value, path, modelKey) => {
   const [first, last] = Array.isArray(value) && value.length === 2 ? (value as unknown[]) : [];
   const most = Number.MAX_SAFE_INTEGER;
   return isWhole(first, 0, most) && isWhole(last, first, most)
-    ? [`${word}=${first}-${last}`]
+    ? [`${modelKey}=${first}-${last}`]
     : refuse(path, 'two whole numbers in order, [first, last]', value);
 };
 
-export function named(word: string, rule: Rule): Rule {
-  return (value, path) => rule(value, path, word);
+export function named(modelKey: string, rule: Rule): Rule {
+  return (value, path) => rule(value, path, modelKey);
 }
 
 /** For a value that is checked here but is none of the model's business. */
-export function unspoken(rule: Rule): Rule {
-  return (value, path, word) => rule(value, path, word).slice(0, 0);
+export function checkedOnly(rule: Rule): Rule {
+  return (value, path, modelKey) => rule(value, path, modelKey).slice(0, 0);
 }
 
 interface Shape {
@@ -82,13 +84,13 @@ export function record(rules: Readonly<Record<string, Rule>>, shape: Shape = {})
     const stray = Object.keys(value).find((key) => !Object.hasOwn(rules, key));
     if (stray !== undefined && !shape.ignoresOtherKeys) {
       const known = Object.keys(rules).join(', ');
-      throw new MmcsdError('BAD_INPUT', `${path} has no key ${shown(stray)}; it takes ${known}`);
+      throw badInput(`${path} has no key ${shown(stray)}; it takes ${known}`);
     }
     return Object.entries(rules).flatMap(([key, rule]) => {
       const entry = value[key] ?? undefined;
       if (entry === undefined && !shape.required?.includes(key)) return [];
-      const word = key.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
-      return rule(entry, `${path}.${key}`, word);
+      const modelKey = key.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
+      return rule(entry, `${path}.${key}`, modelKey);
     });
   };
 }

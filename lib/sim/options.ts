@@ -1,8 +1,8 @@
 import { SOC_NAMES } from '../driver/soc/board.js';
-import * as words from './key-values.js';
+import * as keyValues from './key-values.js';
 import { READING_NAMES, READING_SWITCHES, type SimOptions } from './types.js';
 
-const { flag, named, oneOf, range, record, refuse, unspoken, whole } = words;
+const { flag, named, oneOf, range, record, refuse, checkedOnly, whole } = keyValues;
 
 const LARGEST_DMA_BYTES = 256 * 2 ** 20;
 
@@ -12,15 +12,15 @@ const readingSwitches = record({
   ...Object.fromEntries(READING_SWITCHES.map((name) => [name, flag])),
 });
 
-const reading: words.Rule = (value, ...rest) =>
-  (words.isRecord(value) ? readingSwitches : readingName)(value, ...rest);
+const reading: keyValues.Rule = (value, ...rest) =>
+  (keyValues.isRecord(value) ? readingSwitches : readingName)(value, ...rest);
 
-const checkedOnInsertion: words.Rule = () => [];
+const checkedOnInsertion: keyValues.Rule = () => [];
 
-const dmaBytes: words.Rule = (value, path, word) =>
+const dmaBytes: keyValues.Rule = (value, path, modelKey) =>
   typeof value === 'number' && value % 4 !== 0
     ? refuse(path, 'a multiple of 4', value)
-    : whole(0, LARGEST_DMA_BYTES)(value, path, word);
+    : whole(0, LARGEST_DMA_BYTES)(value, path, modelKey);
 
 const options = record({
   file: checkedOnInsertion,
@@ -28,17 +28,17 @@ const options = record({
   soc: oneOf(SOC_NAMES),
   slot: whole(0, 1),
   reading,
-  uio: unspoken(flag),
-  dmaBytes: unspoken(dmaBytes),
+  uio: checkedOnly(flag),
+  dmaBytes: checkedOnly(dmaBytes),
   dat3PullDown: flag,
-  realTime: unspoken(flag),
+  realTime: checkedOnly(flag),
   boot: oneOf(['linux', 'ready', 'cold']),
   pllm: whole(1, 1023),
   postdiv: whole(1, 32),
   linkSets: range,
-} satisfies Record<keyof SimOptions, words.Rule>);
+} satisfies Record<keyof SimOptions, keyValues.Rule>);
 
 /** Checks a simulator's options, apart from its card, and gives the model's settings. */
-export function settingsWords(given: SimOptions): string {
+export function encodeSettings(given: SimOptions): string {
   return [...options(given, 'sim', ''), 'own-channels=1'].join(' ');
 }

@@ -5,13 +5,11 @@ import type { Interrupt, Port } from '../driver/port/port.js';
 import type { Board, SocName } from '../driver/soc/board.js';
 import { loadModel, type ModelBinding } from './binding.js';
 import { resolveCard } from './card-file.js';
-import { faultWords } from './description.js';
+import { encodeFault } from './description.js';
 import { refuse } from './key-values.js';
-import { settingsWords } from './options.js';
-import { Timeline } from './timeline.js';
+import { ModelClock } from './model-clock.js';
+import { encodeSettings } from './options.js';
 import type { Fault, SimCard, SimOptions, SimStats } from './types.js';
-
-export type { CardDescription, Fault, SimCard, SimOptions, SimStats } from './types.js';
 
 const DEFAULT_DMA_BYTES = 4 * 2 ** 20;
 const UIO_DEVICE = '/dev/uio0';
@@ -31,12 +29,12 @@ function boardOf(options: SimOptions): Board {
   };
 }
 
-function parseStats(words: string): SimStats {
+function parseStats(pairs: string): SimStats {
   const commands: Record<string, number> = {};
   const cards: string[] = [];
   const stats: Record<string, unknown> = { commands, cards };
-  for (const [word = '', value = ''] of words.split(' ').map((pair) => pair.split('='))) {
-    const key = word.replace(/-(.)/g, (_, letter: string) => letter.toUpperCase());
+  for (const [modelKey = '', value = ''] of pairs.split(' ').map((pair) => pair.split('='))) {
+    const key = modelKey.replace(/-(.)/g, (_, letter: string) => letter.toUpperCase());
     if (key === 'card') cards.push(value);
     else if (key.includes('CMD')) commands[key] = Number(value);
     else stats[key] = LEVELS.has(key) ? value === '1' : Number(value);
@@ -54,7 +52,7 @@ export class Simulator {
 
   /** Throws `BAD_INPUT`, before any file is created, if an option or the card is malformed. */
   constructor(options: SimOptions = {}) {
-    const settings = settingsWords(options);
+    const settings = encodeSettings(options);
     const { file, card } = options;
     if (file === undefined && card !== undefined) refuse('sim.file', 'given with a card', file);
     this.#board = boardOf(options);
@@ -84,7 +82,7 @@ export class Simulator {
 
   /** Gives a fault to the cards now in the slot. It leaves with them. */
   addFault(fault: Fault): void {
-    this.#model.addFault(faultWords(fault));
+    this.#model.addFault(encodeFault(fault));
   }
 
   /** Takes away every fault. An endless busy signal ends, and a dead card powers up again. */
@@ -110,11 +108,11 @@ export class Simulator {
   connect(): { port: Port; board: Board } {
     this.#port?.close();
     const binding = this.#model.connect(makeError);
-    const timeline = new Timeline(this.#model, this.#realTime);
+    const clock = new ModelClock(this.#model, this.#realTime);
     const alive = (): void => void binding.now();
-    const port = createPort(binding, timeline, (device) => this.#openUio(device, timeline, alive));
+    const port = createPort(binding, clock, (device) => this.#openUio(device, clock, alive));
     const close = (): void => {
-      timeline.stop();
+      clock.stop();
       port.close();
     };
     this.#port = { ...port, close };
@@ -132,7 +130,7 @@ export class Simulator {
     }
   }
 
-  #openUio(device: string, timeline: Timeline, alive: () => void): Interrupt {
+  #openUio(device: string, clock: ModelClock, alive: () => void): Interrupt {
     if (device !== this.#board.uioDevice) {
       throw makeError('NO_INTERRUPT', `the simulated board has no ${printable(device)}`);
     }
@@ -148,7 +146,7 @@ export class Simulator {
       },
       wait: (timeoutUs): Promise<boolean> => {
         check();
-        return timeline.awaitInterrupt(timeoutUs);
+        return clock.awaitInterrupt(timeoutUs);
       },
       close: (): void => {
         closed = true;

@@ -1,8 +1,10 @@
 #include <napi.h>
+#include <sys/file.h>
+
+#include <cerrno>
 
 #include "../core/dev_mem.h"
 #include "arguments.h"
-#include "lock_binding.h"
 #include "port_binding.h"
 #include "uio_binding.h"
 
@@ -15,10 +17,17 @@ Napi::Value openMemory(const Napi::CallbackInfo& call) {
   return mmcsd::bindPort(std::move(machine), call[1]);
 }
 
+// tryLock(descriptor): 0, or errno. Node has no flock, the one lock that ends with its process.
+Napi::Value tryLock(const Napi::CallbackInfo& call) {
+  const int descriptor = static_cast<int>(mmcsd::toUint32(call[0]));
+  const int error = flock(descriptor, LOCK_EX | LOCK_NB) == 0 ? 0 : errno;
+  return Napi::Number::New(call.Env(), error);
+}
+
 Napi::Object init(Napi::Env env, Napi::Object exports) {
   exports.Set("openMemory", Napi::Function::New(env, openMemory));
   exports.Set("openUio", Napi::Function::New(env, mmcsd::openUio));
-  exports.Set("tryLock", Napi::Function::New(env, mmcsd::tryLock));
+  exports.Set("tryLock", Napi::Function::New(env, tryLock));
   return exports;
 }
 

@@ -243,7 +243,7 @@ void exportLoop(JSContext* js, JSValue native) {
   JS_SetHostPromiseRejectionTracker(JS_GetRuntime(js), trackRejection, nullptr);
 
   addFunction<after<kTimer>>(js, native, "after", 2);
-  addFunction<after<kBackgroundTimer>>(js, native, "meanwhile", 2);
+  addFunction<after<kBackgroundTimer>>(js, native, "afterUnref", 2);
   addFunction<whenReady<POLLIN>>(js, native, "whenReadable", 3);
   addFunction<whenReady<POLLOUT>>(js, native, "whenWritable", 3);
   addFunction<cancel>(js, native, "cancel", 1);

@@ -8,8 +8,8 @@ constexpr unsigned kAllSendCid = 2;
 
 }  // namespace
 
-void Bus::insert(const std::string& path, const std::string& words) {
-  cards_.push_back(std::make_unique<Card>(context_, path, Description(path, words)));
+void Bus::insert(const std::string& path, const std::string& pairs) {
+  cards_.push_back(std::make_unique<Card>(context_, path, Description(path, pairs)));
 }
 
 bool Bus::sweep() {

@@ -14,7 +14,7 @@ class Bus {
  public:
   explicit Bus(Context& context) : context_(context) {}
 
-  void insert(const std::string& path, const std::string& words);
+  void insert(const std::string& path, const std::string& pairs);
   void remove_all() { cards_.clear(); }
   // Takes away the cards that a fault has pulled out, and says whether there were any.
   bool sweep();

@@ -15,14 +15,14 @@ uint32_t short_status(uint32_t full) {
   return ((full >> 8) & 0xC000) | ((full >> 6) & 0x2000) | (full & 0x1FFF);
 }
 
-void spoil(Response& response, const Trouble& trouble) {
-  if (trouble.has(Effect::kLostResponse)) response.size = 0;
-  if (trouble.has(Effect::kResponseCrc)) {
+void spoil(Response& response, const FaultEffects& fired) {
+  if (fired.has(Effect::kLostResponse)) response.size = 0;
+  if (fired.has(Effect::kResponseCrc)) {
     // R3 has no CRC to fail, and `all-ones` is the fault that garbles it.
     const bool r3 = response.size == 6 && response.bytes[0] == 0x3F;
     response.bytes[r3 ? 5 : 3] ^= 0x10;
   }
-  if (trouble.has(Effect::kAllOnes)) std::fill(&response.bytes[1], response.bytes.end(), 0xFF);
+  if (fired.has(Effect::kAllOnes)) std::fill(&response.bytes[1], response.bytes.end(), 0xFF);
 }
 
 }  // namespace
@@ -41,7 +41,7 @@ Card::Card(Context& context, const std::string& path, Description description)
   const CardState& kept = flash_.state();
   if (kept.csd_flags) {
     put(reg_.csd, csd::FLAGS, *kept.csd_flags);
-    seal(reg_.csd);
+    append_crcs(reg_.csd);
   }
   if (kept.boot_config && !reg_.ext_csd.empty()) {
     reg_.ext_csd[ext_csd::PARTITION_CONFIG] = static_cast<uint8_t>(*kept.boot_config);
@@ -157,9 +157,9 @@ Response Card::command(CommandToken token, const BusClock& clock) {
   app_next_ = false;
   argument_ = load_be32(&token[1]);
   const Rule* rule = find_rule(command_, reg_.mmc);
-  consult_faults(command_occasion(rule, argument_), clock);
-  if (!survives_trouble() || trouble_.has(Effect::kNoResponse)) return {};
-  if (trouble_.has(Effect::kCommandCrc)) token[4] ^= 1;
+  consult_faults(command_fault_point(rule, argument_), clock);
+  if (!survives_faults() || fired_.has(Effect::kNoResponse)) return {};
+  if (fired_.has(Effect::kCommandCrc)) token[4] ^= 1;
   if (token[5] != crc7_byte(token.data(), 5)) {
     errors_ |= status::COM_CRC_ERROR;
     return {};
@@ -174,7 +174,7 @@ Response Card::command(CommandToken token, const BusClock& clock) {
   const uint32_t condition = (uint32_t{state_} << 9) | (busy() ? 0 : status::READY_FOR_DATA) |
                              (locked_ ? status::CARD_IS_LOCKED : 0);
   const uint32_t earlier = std::exchange(errors_, 0);
-  rejected_ = trouble_.status;
+  rejected_ = fired_.status;
   const Reply reply = dispatch(rule, argument_);
   if (reply != Reply::kR1 && reply != Reply::kR6 && command_ != 0) {
     errors_ |= earlier & ~kAboutLastCommand;
@@ -188,7 +188,7 @@ Response Card::command(CommandToken token, const BusClock& clock) {
   check_clock(arrived_in, top_hz, clock.hz);
   const uint32_t app = app_next_ || command_ >= kAcmd ? status::APP_CMD : 0;
   Response response = respond(reply, condition | earlier | rejected_ | app, argument_);
-  spoil(response, trouble_);
+  spoil(response, fired_);
   return response;
 }
 
@@ -240,39 +240,39 @@ void Card::check_clock(State arrived_in, uint32_t top_hz, uint32_t hz) const {
                         " allows " + std::to_string(limit));
 }
 
-Occasion Card::command_occasion(const Rule* rule, uint32_t argument) const {
-  Occasion occasion;
-  occasion.command = command_;
-  occasion.argument = argument;
+FaultPoint Card::command_fault_point(const Rule* rule, uint32_t argument) const {
+  FaultPoint point;
+  point.command = command_;
+  point.argument = argument;
   const unsigned traits = rule != nullptr && allows(*rule) ? rule->traits : 0;
-  if ((traits & kReads) != 0) occasion.direction = Direction::kRead;
-  if ((traits & kWrites) != 0) occasion.direction = Direction::kWrite;
-  occasion.signals_busy = (traits & kBusy) != 0 && state_ != kData;
+  if ((traits & kReads) != 0) point.direction = Direction::kRead;
+  if ((traits & kWrites) != 0) point.direction = Direction::kWrite;
+  point.signals_busy = (traits & kBusy) != 0 && state_ != kData;
   if ((traits & kMemory) != 0) {
     const uint64_t sector = byte_address(argument) / kSectorBytes;
-    occasion.sectors = Range{sector, sector};
+    point.sectors = Range{sector, sector};
   }
   if (command_ == 38 && erase_first_ && erase_last_) {
-    occasion.sectors = Range{*erase_first_, *erase_last_};
+    point.sectors = Range{*erase_first_, *erase_last_};
   }
-  return occasion;
+  return point;
 }
 
-void Card::consult_faults(Occasion occasion, const BusClock& clock) {
-  trouble_ = {};
-  occasion.hz = clock.hz;
-  occasion.width = width_;
-  occasion.age = context_.now - powered_at_;
+void Card::consult_faults(FaultPoint point, const BusClock& clock) {
+  fired_ = {};
+  point.hz = clock.hz;
+  point.width = width_;
+  point.age = context_.now - powered_at_;
   for (Fault& fault : faults_) {
-    if (fault.consider(occasion, trouble_)) context_.counters.faults_fired++;
+    if (fault.consider(point, fired_)) context_.counters.faults_fired++;
   }
 }
 
 // The faults that take the power away.
-bool Card::survives_trouble() {
-  pulled_out_ = trouble_.has(Effect::kRemove);
-  dead_ = trouble_.has(Effect::kDie);
-  if (!pulled_out_ && !dead_ && !trouble_.has(Effect::kReset)) return true;
+bool Card::survives_faults() {
+  pulled_out_ = fired_.has(Effect::kRemove);
+  dead_ = fired_.has(Effect::kDie);
+  if (!pulled_out_ && !dead_ && !fired_.has(Effect::kReset)) return true;
   power_up();
   return false;
 }

@@ -20,7 +20,7 @@ constexpr uint32_t SWITCH_ERROR = 1U << 7, APP_CMD = 1U << 5;
 }  // namespace status
 
 // What the controller gets when it waits for a block.
-struct Offer {
+struct BlockOffer {
   enum Kind : uint8_t { kNothing, kBlock, kHang };
   Kind kind = kNothing;
   Time delay = 0;
@@ -41,7 +41,7 @@ class Card {
   Response command(CommandToken token, const BusClock& clock);
 
   // The data lines, for a card that is sending() or receiving().
-  Offer send_block(Frame& frame, const BusClock& clock);
+  BlockOffer send_block(Frame& frame, const BusClock& clock);
   void block_sent();
   Token receive_block(Frame& frame, const BusClock& clock);
   void send_stream(uint8_t* bytes, size_t count);
@@ -108,9 +108,9 @@ class Card {
   Reply dispatch(const Rule* rule, uint32_t argument);
   Response respond(Reply reply, uint32_t card_status, uint32_t argument) const;
   void check_clock(State arrived_in, uint32_t top_hz, uint32_t hz) const;
-  Occasion command_occasion(const Rule* rule, uint32_t argument) const;
-  void consult_faults(Occasion occasion, const BusClock& clock);
-  bool survives_trouble();
+  FaultPoint command_fault_point(const Rule* rule, uint32_t argument) const;
+  void consult_faults(FaultPoint point, const BusClock& clock);
+  bool survives_faults();
   void power_up();
   void reset();
 
@@ -189,7 +189,7 @@ class Card {
   const uint64_t capacity_;
   Flash flash_;
   std::vector<Fault> faults_;
-  Trouble trouble_;
+  FaultEffects fired_;
   Bytes password_;
 
   Time powered_at_;

@@ -117,26 +117,26 @@ bool Card::block_survives(Direction direction, const BusClock& clock) {
     transfer_.failed = true;
     return false;
   }
-  Occasion occasion;
-  occasion.block = true;
-  occasion.command = transfer_.command;
-  occasion.argument = transfer_.argument;
-  occasion.direction = direction;
+  FaultPoint point;
+  point.block = true;
+  point.command = transfer_.command;
+  point.argument = transfer_.argument;
+  point.direction = direction;
   const uint64_t sector = transfer_.address / kSectorBytes;
-  if (transfer_.memory) occasion.sectors = Range{sector, sector};
-  consult_faults(occasion, clock);
-  if (!survives_trouble()) return false;
-  if (trouble_.has(Effect::kEccFailed)) errors_ |= status::CARD_ECC_FAILED;
-  const bool no_start_bit = trouble_.has(Effect::kStuckLine) && trouble_.line == 0;
+  if (transfer_.memory) point.sectors = Range{sector, sector};
+  consult_faults(point, clock);
+  if (!survives_faults()) return false;
+  if (fired_.has(Effect::kEccFailed)) errors_ |= status::CARD_ECC_FAILED;
+  const bool no_start_bit = fired_.has(Effect::kStuckLine) && fired_.line == 0;
   transfer_.failed =
-      no_start_bit || trouble_.has(Effect::kDataTimeout) || trouble_.has(Effect::kEccFailed);
+      no_start_bit || fired_.has(Effect::kDataTimeout) || fired_.has(Effect::kEccFailed);
   return !transfer_.failed;
 }
 
 // What the wiring does to a block.
 void Card::disturb(Frame& frame) const {
-  if (trouble_.has(Effect::kStuckLine)) frame.stick_line(trouble_.line, trouble_.level);
-  if (trouble_.has(Effect::kDataCrc)) {
+  if (fired_.has(Effect::kStuckLine)) frame.stick_line(fired_.line, fired_.level);
+  if (fired_.has(Effect::kDataCrc)) {
     frame.bytes[context_.counters.faults_fired * 97 % frame.payload_size()] ^= 0x04;
   }
 }
@@ -163,9 +163,9 @@ void Card::store(uint64_t address, const uint8_t* bytes, size_t count) {
   });
 }
 
-Offer Card::send_block(Frame& frame, const BusClock& clock) {
+BlockOffer Card::send_block(Frame& frame, const BusClock& clock) {
   if (!block_survives(Direction::kRead, clock)) return {};
-  if (trouble_.has(Effect::kHang)) return {Offer::kHang, 0};
+  if (fired_.has(Effect::kHang)) return {BlockOffer::kHang, 0};
   if (transfer_.memory) {
     frame.bytes.resize(transfer_.block_bytes);
     load(transfer_.address, frame.bytes.data(), frame.bytes.size());
@@ -173,13 +173,13 @@ Offer Card::send_block(Frame& frame, const BusClock& clock) {
   } else {
     frame.bytes = transfer_.reply;
   }
-  if (trouble_.has(Effect::kCorrupt)) frame.bytes[frame.bytes.size() / 2] ^= 0x20;
-  frame.seal(width_);
+  if (fired_.has(Effect::kCorrupt)) frame.bytes[frame.bytes.size() / 2] ^= 0x20;
+  frame.append_crcs(width_);
   disturb(frame);
-  const Time delay = (transfer_.first && transfer_.memory ? timing_.access : 0) + trouble_.delay;
+  const Time delay = (transfer_.first && transfer_.memory ? timing_.access : 0) + fired_.delay;
   transfer_.first = false;
   transfer_.ready_at = context_.now + delay;
-  return {Offer::kBlock, delay};
+  return {BlockOffer::kBlock, delay};
 }
 
 void Card::block_sent() {
@@ -201,7 +201,7 @@ void Card::send_unheard() {
 
 Token Card::receive_block(Frame& frame, const BusClock& clock) {
   if (!block_survives(Direction::kWrite, clock)) return Token::kNone;
-  if (trouble_.has(Effect::kHang)) return Token::kHang;
+  if (fired_.has(Effect::kHang)) return Token::kHang;
   frame.sample_as(transfer_.block_bytes, width_);
   disturb(frame);
   if (!frame.intact()) {
@@ -226,15 +226,15 @@ void Card::accept(Frame& frame) {
   commit();
   unsafe_address_ = transfer_.address;
   transfer_.address += transfer_.block_bytes;
-  if (trouble_.has(Effect::kWriteError)) {
+  if (fired_.has(Effect::kWriteError)) {
     errors_ |= status::ERROR;
     transfer_.failed = true;
     return;
   }
   written_blocks_++;
   context_.counters.blocks_written++;
-  if (trouble_.has(Effect::kCorrupt)) frame.bytes[frame.bytes.size() / 2] ^= 0x20;
-  if (!trouble_.has(Effect::kDropWrite)) unsafe_block_ = frame.bytes;
+  if (fired_.has(Effect::kCorrupt)) frame.bytes[frame.bytes.size() / 2] ^= 0x20;
+  if (!fired_.has(Effect::kDropWrite)) unsafe_block_ = frame.bytes;
 }
 
 void Card::send_stream(uint8_t* bytes, size_t count) {
@@ -275,9 +275,9 @@ void Card::commit() {
 
 // Adds to any time that the card is busy already, and adds the present fault's.
 void Card::start_busy(Time duration) {
-  if (trouble_.has(Effect::kBusy)) {
-    stuck_ = stuck_ || trouble_.delay == kNever;
-    if (!stuck_) duration += trouble_.delay;
+  if (fired_.has(Effect::kBusy)) {
+    stuck_ = stuck_ || fired_.delay == kNever;
+    if (!stuck_) duration += fired_.delay;
   }
   if (duration == 0 && !busy()) return finish_busy();
   busy_until_ = (busy_until_ == kNever ? context_.now : busy_until_) + duration;

@@ -46,7 +46,7 @@ Card::Reply Card::erase(uint32_t argument) {
   const uint64_t unit = (argument & 1) != 0 ? 1 : reg_.erase_unit_sectors();
   const Range range = whole_units({*first, *last}, unit, area_bytes() / kSectorBytes);
   state_ = kPrg;
-  if (!trouble_.has(Effect::kDropWrite)) start_erase(unprotected_parts(range));
+  if (!fired_.has(Effect::kDropWrite)) start_erase(unprotected_parts(range));
   start_busy(timing_.commit);
   return Reply::kR1;
 }
@@ -151,7 +151,7 @@ void Card::program_csd(const Bytes& bytes) {
 void Card::set_csd_flags(uint32_t flags) {
   if (flags == get(reg_.csd, csd::FLAGS)) return;
   put(reg_.csd, csd::FLAGS, flags);
-  seal(reg_.csd);
+  append_crcs(reg_.csd);
   flash_.change_state().csd_flags = flags;
 }
 

@@ -16,13 +16,13 @@ constexpr uint64_t kLargestFile = 16 * kMiB;
 std::string state_path(const std::string& image) { return image + ".state"; }
 
 // One line at a time, so that any number of ranges is read in linear time.
-void read_line(CardState& state, Words words) {
-  if (auto value = words.hex("password", 0, 16)) state.password = std::move(value);
-  if (const auto value = words.number("csd-flags", 255)) state.csd_flags = value;
-  if (const auto value = words.number("boot-config", 255)) state.boot_config = value;
-  if (const auto value = words.range("protected")) state.protected_sectors.add(*value);
-  if (const auto value = words.range("erased")) state.erased_sectors.add(*value);
-  words.finish();
+void read_line(CardState& state, KeyValues pairs) {
+  if (auto value = pairs.hex("password", 0, 16)) state.password = std::move(value);
+  if (const auto value = pairs.number("csd-flags", 255)) state.csd_flags = value;
+  if (const auto value = pairs.number("boot-config", 255)) state.boot_config = value;
+  if (const auto value = pairs.range("protected")) state.protected_sectors.add(*value);
+  if (const auto value = pairs.range("erased")) state.erased_sectors.add(*value);
+  pairs.finish();
 }
 
 void write_ranges(std::ostream& file, const char* key, const RangeSet& set) {
@@ -69,10 +69,10 @@ CardState CardState::load(const std::string& image) {
     if (size > kLargestFile) throw std::invalid_argument("too large");
     std::string line;
     std::getline(file, line);
-    const auto version = Words(line).number("mmcsd-card-state");
+    const auto version = KeyValues(line).number("mmcsd-card-state");
     if (!version) throw std::invalid_argument("no version");
     if (*version > kVersion) throw StorageError(path + " is from a newer davinci-mmcsd; upgrade");
-    while (std::getline(file, line)) read_line(state, Words(line));
+    while (std::getline(file, line)) read_line(state, KeyValues(line));
   } catch (const std::invalid_argument&) {
     throw StorageError(path + " is not a simulated card's state; move it away to go on without it");
   }

@@ -6,7 +6,7 @@
 #include <optional>
 #include <string>
 
-#include "words.h"
+#include "key_values.h"
 
 namespace mmcsd::model {
 

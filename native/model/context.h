@@ -49,8 +49,8 @@ struct Counters {
 
 class Context {
  public:
-  Context(const std::string& words, const mmcsd_model_world& outside)
-      : settings(words), world(outside) {}
+  Context(const std::string& pairs, const mmcsd_model_world& outside)
+      : settings(pairs), world(outside) {}
 
   void driver_error(const std::string& message) const {
     if (world.driver_error != nullptr) world.driver_error(world.opaque, message.c_str());

@@ -86,16 +86,16 @@ void Controller::step_data() {
 
 void Controller::await_block() {
   Card* card = bus_.sender();
-  Offer offer;
+  BlockOffer offer;
   if (card != nullptr) {
-    offer = transfer_.stream ? Offer{Offer::kBlock, 0} : card->send_block(frame_, clock_);
+    offer = transfer_.stream ? BlockOffer{BlockOffer::kBlock, 0} : card->send_block(frame_, clock_);
     if (bus_.sweep()) on_bus_change();
   }
-  if (offer.kind == Offer::kHang) return enter(Data::kHung, kNever);
+  if (offer.kind == BlockOffer::kHang) return enter(Data::kHung, kNever);
   const uint64_t gap =
       std::max<uint64_t>(kGapClocks, (offer.delay + clock_.period - 1) / clock_.period);
   const uint64_t limit = read_timeout();
-  if (offer.kind == Offer::kNothing || (limit != 0 && gap > limit)) {
+  if (offer.kind == BlockOffer::kNothing || (limit != 0 && gap > limit)) {
     return enter(Data::kReadTimeout, limit == 0 ? kNever : after(limit));
   }
   if (!transfer_.stream) frame_.sample_as(transfer_.block_bytes, width());
@@ -160,7 +160,7 @@ void Controller::finish_read_block() {
 }
 
 void Controller::finish_write_block() {
-  frame_.seal(width());
+  frame_.append_crcs(width());
   Card* card = bus_.receiver();
   const Token token = card == nullptr ? Token::kNone : card->receive_block(frame_, clock_);
   if (bus_.sweep()) on_bus_change();

@@ -33,22 +33,22 @@ Timing typical_timing(const Registers& card) {
   return timing;
 }
 
-Timing take_timing(Words& words, const Registers& card) {
-  const bool ideal = words.choice("timing", {"typical", "ideal"}).value_or(0) == 1;
+Timing take_timing(KeyValues& pairs, const Registers& card) {
+  const bool ideal = pairs.choice("timing", {"typical", "ideal"}).value_or(0) == 1;
   Timing timing = ideal ? Timing{} : typical_timing(card);
-  timing.power_up = take_time(words, "power-up-us").value_or(timing.power_up);
-  timing.access = take_time(words, "access-us").value_or(timing.access);
-  timing.program = take_time(words, "program-us").value_or(timing.program);
+  timing.power_up = take_time(pairs, "power-up-us").value_or(timing.power_up);
+  timing.access = take_time(pairs, "access-us").value_or(timing.access);
+  timing.program = take_time(pairs, "program-us").value_or(timing.program);
   return timing;
 }
 
-Fake take_fake(Words& words, uint64_t capacity) {
+Fake take_fake(KeyValues& pairs, uint64_t capacity) {
   Fake fake;
-  const auto kind = words.choice("fake", {"wrap", "discard"});
+  const auto kind = pairs.choice("fake", {"wrap", "discard"});
   if (!kind) return fake;
   fake.kind = *kind == 0 ? Fake::kWrap : Fake::kDiscard;
-  fake.real_sectors = words.number("real-bytes").value_or(0) / kSectorBytes;
-  fake.cache_sectors = words.number("cache-bytes", kLargestCache).value_or(0) / kSectorBytes;
+  fake.real_sectors = pairs.number("real-bytes").value_or(0) / kSectorBytes;
+  fake.cache_sectors = pairs.number("cache-bytes", kLargestCache).value_or(0) / kSectorBytes;
   if (fake.real_sectors == 0 || fake.real_sectors > capacity / kSectorBytes) {
     throw std::invalid_argument("fake.realBytes must be from 512 to the card's capacity, " +
                                 std::to_string(capacity));
@@ -56,11 +56,11 @@ Fake take_fake(Words& words, uint64_t capacity) {
   return fake;
 }
 
-void take_wear(Words& words, Registers& card) {
+void take_wear(KeyValues& pairs, Registers& card) {
   for (const auto& [key, index] : {std::pair{"pre-eol", ext_csd::PRE_EOL_INFO},
                                    {"life-time-a", ext_csd::LIFE_TIME_EST_A},
                                    {"life-time-b", ext_csd::LIFE_TIME_EST_B}}) {
-    const auto value = words.number(key, 255);
+    const auto value = pairs.number(key, 255);
     if (!value) continue;
     if (card.ext_csd.empty()) throw std::invalid_argument("wear needs a card with an EXT_CSD");
     card.ext_csd[index] = static_cast<uint8_t>(*value);
@@ -70,21 +70,21 @@ void take_wear(Words& words, Registers& card) {
 }  // namespace
 
 Description::Description(const std::string& path, const std::string& text) {
-  Words words(text);
-  const auto serial = words.number("serial", UINT32_MAX).value_or(serial_for(path));
-  registers = take_registers(words, regular_file_size(path), static_cast<uint32_t>(serial));
-  if (const auto protection = words.choice("write-protect", {"temporary", "permanent"})) {
+  KeyValues pairs(text);
+  const auto serial = pairs.number("serial", UINT32_MAX).value_or(serial_for(path));
+  registers = take_registers(pairs, regular_file_size(path), static_cast<uint32_t>(serial));
+  if (const auto protection = pairs.choice("write-protect", {"temporary", "permanent"})) {
     put(registers.csd, *protection == 0 ? csd::TMP_WRITE_PROTECT : csd::PERM_WRITE_PROTECT, 1);
-    seal(registers.csd);
+    append_crcs(registers.csd);
   }
-  take_wear(words, registers);
-  timing = take_timing(words, registers);
-  fake = take_fake(words, registers.capacity());
-  password = words.hex("password", 1, 16).value_or(Bytes{});
-  resets_needed = words.number("resets-needed").value_or(0);
-  reads_ahead = words.flag("reads-ahead").value_or(true);
-  while (const auto fault = words.text("fault")) faults.emplace_back(Words(*fault, ',', ':'));
-  words.finish();
+  take_wear(pairs, registers);
+  timing = take_timing(pairs, registers);
+  fake = take_fake(pairs, registers.capacity());
+  password = pairs.hex("password", 1, 16).value_or(Bytes{});
+  resets_needed = pairs.number("resets-needed").value_or(0);
+  reads_ahead = pairs.flag("reads-ahead").value_or(true);
+  while (const auto fault = pairs.text("fault")) faults.emplace_back(KeyValues(*fault, ',', ':'));
+  pairs.finish();
 }
 
 }  // namespace mmcsd::model

@@ -1,4 +1,4 @@
-// Everything that a card's words say about it.
+// Everything that a card's description says about it.
 #ifndef MMCSD_MODEL_DESCRIPTION_H
 #define MMCSD_MODEL_DESCRIPTION_H
 
@@ -20,7 +20,7 @@ struct Timing {
 };
 
 struct Description {
-  // Checks all the words and changes no file. Throws std::invalid_argument or StorageError.
+  // Checks all the pairs and changes no file. Throws std::invalid_argument or StorageError.
   Description(const std::string& path, const std::string& text);
 
   Registers registers;

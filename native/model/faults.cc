@@ -9,8 +9,8 @@ constexpr uint64_t kMillion = 1'000'000;
 constexpr uint64_t kLongestUs = 86'400 * kMillion;
 constexpr unsigned kErase = 38;
 
-Effect take_effect(Words& words) {
-  const auto effect = words.choice(
+Effect take_effect(KeyValues& pairs) {
+  const auto effect = pairs.choice(
       "effect", {"no-response", "command-crc", "lost-response", "response-crc", "all-ones",
                  "status", "data-crc", "data-timeout", "stuck-line", "corrupt", "hang", "slow-read",
                  "ecc-failed", "write-error", "drop-write", "busy", "remove", "die", "reset"});
@@ -18,8 +18,8 @@ Effect take_effect(Words& words) {
   return static_cast<Effect>(*effect);
 }
 
-std::optional<unsigned> take_command(Words& words, const std::string& key) {
-  const auto name = words.text(key);
+std::optional<unsigned> take_command(KeyValues& pairs, const std::string& key) {
+  const auto name = pairs.text(key);
   if (!name) return std::nullopt;
   for (unsigned command = 0; command < 2 * kAcmd; command++) {
     if (*name == command_name(command)) return command;
@@ -37,77 +37,77 @@ uint64_t next_random(uint64_t& state) {
 
 }  // namespace
 
-std::optional<Time> take_time(Words& words, const std::string& key) {
-  const auto microseconds = words.number(key, kLongestUs);
+std::optional<Time> take_time(KeyValues& pairs, const std::string& key) {
+  const auto microseconds = pairs.number(key, kLongestUs);
   if (!microseconds) return std::nullopt;
   return *microseconds * kUs;
 }
 
-Fault::Fault(Words words) : effect_(take_effect(words)) {
-  command_ = take_command(words, "command");
-  after_command_ = take_command(words, "after-command");
-  argument_ = words.number("argument", UINT32_MAX);
-  direction_ = words.choice("direction", {"read", "write"});
-  sectors_ = words.range("sectors");
-  above_hz_ = words.number("above-hz");
-  width_ = words.number("width", 8);
-  from_ = take_time(words, "from-us").value_or(0);
-  until_ = take_time(words, "until-us").value_or(kNever);
-  per_block_ = words.choice("at", {"command", "block"}).value_or(sectors_ ? 1 : 0) == 1;
-  skip_ = words.number("skip").value_or(0);
-  every_ = std::max<uint64_t>(words.number("every").value_or(1), 1);
-  per_million_ = words.number("per-million", kMillion).value_or(kMillion);
-  random_ = words.number("seed").value_or(0);
-  times_ = words.number("times");
-  delay_ = take_time(words, "us").value_or(kNever);
-  status_ = static_cast<uint32_t>(words.number("bits", UINT32_MAX).value_or(0));
-  line_ = static_cast<unsigned>(words.number("line", 7).value_or(2));
-  level_ = words.flag("level").value_or(true);
-  words.finish();
+Fault::Fault(KeyValues pairs) : effect_(take_effect(pairs)) {
+  command_ = take_command(pairs, "command");
+  after_command_ = take_command(pairs, "after-command");
+  argument_ = pairs.number("argument", UINT32_MAX);
+  direction_ = pairs.choice("direction", {"read", "write"});
+  sectors_ = pairs.range("sectors");
+  above_hz_ = pairs.number("above-hz");
+  width_ = pairs.number("width", 8);
+  from_ = take_time(pairs, "from-us").value_or(0);
+  until_ = take_time(pairs, "until-us").value_or(kNever);
+  per_block_ = pairs.choice("at", {"command", "block"}).value_or(sectors_ ? 1 : 0) == 1;
+  skip_ = pairs.number("skip").value_or(0);
+  every_ = std::max<uint64_t>(pairs.number("every").value_or(1), 1);
+  per_million_ = pairs.number("per-million", kMillion).value_or(kMillion);
+  random_ = pairs.number("seed").value_or(0);
+  times_ = pairs.number("times");
+  delay_ = take_time(pairs, "us").value_or(kNever);
+  status_ = static_cast<uint32_t>(pairs.number("bits", UINT32_MAX).value_or(0));
+  line_ = static_cast<unsigned>(pairs.number("line", 7).value_or(2));
+  level_ = pairs.flag("level").value_or(true);
+  pairs.finish();
   if (effect_ == Effect::kSlowRead && delay_ == kNever) {
     throw std::invalid_argument("a slow-read fault needs a time");
   }
 }
 
-// An occasion on which the effect would mean nothing uses up none of its turns.
-bool Fault::suits(const Occasion& occasion) const {
-  const bool reading = occasion.block && occasion.direction == Direction::kRead;
-  const bool writing = occasion.block && occasion.direction == Direction::kWrite;
+// A point at which the effect would mean nothing uses up none of its turns.
+bool Fault::suits(const FaultPoint& point) const {
+  const bool reading = point.block && point.direction == Direction::kRead;
+  const bool writing = point.block && point.direction == Direction::kWrite;
   switch (effect_) {
     case Effect::kDataCrc:
     case Effect::kDataTimeout:
     case Effect::kHang:
-      return occasion.block;
+      return point.block;
     case Effect::kStuckLine:
-      return occasion.block && line_ < occasion.width;
+      return point.block && line_ < point.width;
     case Effect::kCorrupt:
-      return occasion.block && occasion.sectors;
+      return point.block && point.sectors;
     case Effect::kSlowRead:
       return reading;
     case Effect::kEccFailed:
-      return reading && occasion.sectors;
+      return reading && point.sectors;
     case Effect::kWriteError:
-      return writing && occasion.sectors;
+      return writing && point.sectors;
     case Effect::kDropWrite:
-      return (writing && occasion.sectors) || (occasion.command == kErase && !sectors_);
+      return (writing && point.sectors) || (point.command == kErase && !sectors_);
     case Effect::kBusy:
-      return writing || occasion.signals_busy;
+      return writing || point.signals_busy;
     case Effect::kRemove:
     case Effect::kDie:
     case Effect::kReset:
-      return occasion.block == per_block_;
+      return point.block == per_block_;
     default:
-      return !occasion.block;
+      return !point.block;
   }
 }
 
-bool Fault::matches(const Occasion& occasion) const {
-  return (!command_ || *command_ == occasion.command) &&
-         (!argument_ || *argument_ == occasion.argument) &&
-         (!direction_ || static_cast<Direction>(*direction_) == occasion.direction) &&
-         (!sectors_ || (occasion.sectors && sectors_->overlaps(*occasion.sectors))) &&
-         (!above_hz_ || occasion.hz > *above_hz_) && (!width_ || *width_ == occasion.width) &&
-         occasion.age >= from_ && occasion.age < until_;
+bool Fault::matches(const FaultPoint& point) const {
+  return (!command_ || *command_ == point.command) &&
+         (!argument_ || *argument_ == point.argument) &&
+         (!direction_ || static_cast<Direction>(*direction_) == point.direction) &&
+         (!sectors_ || (point.sectors && sectors_->overlaps(*point.sectors))) &&
+         (!above_hz_ || point.hz > *above_hz_) && (!width_ || *width_ == point.width) &&
+         point.age >= from_ && point.age < until_;
 }
 
 bool Fault::takes_turn() {
@@ -116,20 +116,20 @@ bool Fault::takes_turn() {
   return !times_ || fired_++ < *times_;
 }
 
-bool Fault::consider(const Occasion& occasion, Trouble& trouble) {
+bool Fault::consider(const FaultPoint& point, FaultEffects& effects) {
   if (after_command_) {
-    if (*after_command_ == occasion.command) after_command_.reset();
+    if (*after_command_ == point.command) after_command_.reset();
     return false;
   }
-  if (!suits(occasion) || !matches(occasion) || !takes_turn()) return false;
-  trouble.effects |= 1U << static_cast<unsigned>(effect_);
+  if (!suits(point) || !matches(point) || !takes_turn()) return false;
+  effects.effects |= 1U << static_cast<unsigned>(effect_);
   if (effect_ == Effect::kBusy || effect_ == Effect::kSlowRead) {
-    trouble.delay = std::max(trouble.delay, delay_);
+    effects.delay = std::max(effects.delay, delay_);
   }
-  if (effect_ == Effect::kStatus) trouble.status |= status_;
+  if (effect_ == Effect::kStatus) effects.status |= status_;
   if (effect_ == Effect::kStuckLine) {
-    trouble.line = line_;
-    trouble.level = level_;
+    effects.line = line_;
+    effects.level = level_;
   }
   return true;
 }

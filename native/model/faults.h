@@ -34,7 +34,7 @@ enum class Effect : uint8_t {
 enum class Direction : uint8_t { kRead, kWrite, kNeither };
 
 // A moment at which faults can fire: a command arrives, or a block is about to move.
-struct Occasion {
+struct FaultPoint {
   bool block = false;
   unsigned command = 0;
   uint32_t argument = 0;
@@ -46,8 +46,8 @@ struct Occasion {
   Time age = 0;  // since power-up
 };
 
-// All that the faults of one occasion ask for.
-struct Trouble {
+// All that the faults of one point ask for.
+struct FaultEffects {
   bool has(Effect effect) const { return (effects & (1U << static_cast<unsigned>(effect))) != 0; }
 
   uint32_t effects = 0;
@@ -59,13 +59,13 @@ struct Trouble {
 
 class Fault {
  public:
-  explicit Fault(Words words);
+  explicit Fault(KeyValues pairs);
   // Adds this fault's effect if it fires, and says whether it did.
-  bool consider(const Occasion& occasion, Trouble& trouble);
+  bool consider(const FaultPoint& point, FaultEffects& effects);
 
  private:
-  bool suits(const Occasion& occasion) const;
-  bool matches(const Occasion& occasion) const;
+  bool suits(const FaultPoint& point) const;
+  bool matches(const FaultPoint& point) const;
   bool takes_turn();
 
   Effect effect_;
@@ -81,7 +81,7 @@ class Fault {
 };
 
 // A time given in microseconds.
-std::optional<Time> take_time(Words& words, const std::string& key);
+std::optional<Time> take_time(KeyValues& pairs, const std::string& key);
 
 }  // namespace mmcsd::model
 

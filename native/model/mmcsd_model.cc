@@ -113,7 +113,7 @@ uint16_t mmcsd_model_crc16(const uint8_t* bytes, size_t count, unsigned width, u
   attempt(nullptr, 0, [&] {
     mmcsd::model::Frame frame;
     frame.bytes.assign(bytes, bytes + count);
-    frame.seal(width == 4 || width == 8 ? width : 1);
+    frame.append_crcs(width == 4 || width == 8 ? width : 1);
     crc = frame.line_crc(line);
   });
   return crc;

@@ -32,7 +32,7 @@ typedef struct mmcsd_model_region {
   uint32_t bytes;
 } mmcsd_model_region;
 
-// `settings` is space-separated key=value words, such as "soc=dm644x slot=0".
+// `settings` is space-separated key=value pairs, such as "soc=dm644x slot=0".
 // settings.cc has them all; "boot=ready" starts with clocks and pads on, as after a boot loader.
 // Returns NULL, with the reason in `error`, if they are wrong.
 mmcsd_model* mmcsd_model_create(const char* settings, const mmcsd_model_world* world, char* error,
@@ -53,7 +53,7 @@ uint64_t mmcsd_model_next_event_ns(const mmcsd_model* model);
 uint64_t mmcsd_model_next_interrupt_ns(const mmcsd_model* model);
 void mmcsd_model_advance(mmcsd_model* model, uint64_t until_ns);
 
-// Puts a card on the bus. `path` holds its contents; `card` is key=value words, such as
+// Puts a card on the bus. `path` holds its contents; `card` is key=value pairs, such as
 // "preset=sdhc timing=ideal" (all are in description.cc and presets.cc). A preset is sized to
 // the file. Returns 0, with the reason in `error`, if that fails.
 int mmcsd_model_insert(mmcsd_model* model, const char* path, const char* card, char* error,
@@ -62,12 +62,12 @@ int mmcsd_model_insert(mmcsd_model* model, const char* path, const char* card, c
 void mmcsd_model_remove(mmcsd_model* model);
 
 // Gives every card a fault, such as "effect=data-crc command=CMD18 sectors=100-199 times=2".
-// Among a card's words the same is "fault=effect:data-crc,command:CMD18,...".
+// In a card's description the same is "fault=effect:data-crc,command:CMD18,...".
 int mmcsd_model_add_fault(mmcsd_model* model, const char* fault, char* error, size_t error_size);
 void mmcsd_model_clear_faults(mmcsd_model* model);
 
 // The strings below last until the next call.
-// Counters and levels, as key=value words.
+// Counters and levels, as key=value pairs.
 const char* mmcsd_model_stats(mmcsd_model* model);
 // Why a card's file could not be read or written, once; otherwise NULL. The card shows ERROR too.
 const char* mmcsd_model_take_storage_error(mmcsd_model* model);

@@ -31,7 +31,7 @@ constexpr std::array<Preset, 7> kPresets{{
 }};
 
 Bytes from_hex(const std::string& text) {
-  return Words("x=" + text).hex("x", 0, kSectorBytes).value_or(Bytes{});
+  return KeyValues("x=" + text).hex("x", 0, kSectorBytes).value_or(Bytes{});
 }
 
 uint64_t units(uint64_t bytes, uint64_t unit) { return (bytes + unit - 1) / unit; }
@@ -115,14 +115,14 @@ void resize(Registers& card, uint64_t bytes) {
   put(card.csd, csd::C_SIZE, units(bytes, uint64_t{1} << shift) - 1);
 }
 
-Registers take_dumps(Words& words) {
+Registers take_dumps(KeyValues& pairs) {
   Registers card;
-  card.cid = words.hex("cid", 16, 16).value_or(Bytes{});
-  card.csd = words.hex("csd", 16, 16).value_or(Bytes{});
-  card.scr = words.hex("scr", 8, 8).value_or(Bytes{});
-  card.ssr = words.hex("ssr", 64, 64).value_or(Bytes{});
-  card.ext_csd = words.hex("ext-csd", kSectorBytes, kSectorBytes).value_or(Bytes{});
-  if (const auto ocr = words.hex("ocr", 4, 4)) card.ocr = load_be32(ocr->data()) | kOcrReady;
+  card.cid = pairs.hex("cid", 16, 16).value_or(Bytes{});
+  card.csd = pairs.hex("csd", 16, 16).value_or(Bytes{});
+  card.scr = pairs.hex("scr", 8, 8).value_or(Bytes{});
+  card.ssr = pairs.hex("ssr", 64, 64).value_or(Bytes{});
+  card.ext_csd = pairs.hex("ext-csd", kSectorBytes, kSectorBytes).value_or(Bytes{});
+  if (const auto ocr = pairs.hex("ocr", 4, 4)) card.ocr = load_be32(ocr->data()) | kOcrReady;
   return card;
 }
 
@@ -156,12 +156,12 @@ uint64_t most_bytes(const Registers& card, Kind kind) {
 
 }  // namespace
 
-Registers take_registers(Words& words, uint64_t file_bytes, uint32_t serial) {
+Registers take_registers(KeyValues& pairs, uint64_t file_bytes, uint32_t serial) {
   const auto preset =
-      words.choice("preset", {"sd1", "sdsc", "sdhc", "sdxc", "mmc", "mmc4", "emmc"});
-  const auto type = words.choice("type", {"sd", "mmc"});
-  auto asked = words.number("capacity");
-  Registers card = take_dumps(words);
+      pairs.choice("preset", {"sd1", "sdsc", "sdhc", "sdxc", "mmc", "mmc4", "emmc"});
+  const auto type = pairs.choice("type", {"sd", "mmc"});
+  auto asked = pairs.number("capacity");
+  Registers card = take_dumps(pairs);
   card.mmc = preset ? *preset >= kMmc : type.value_or(card.ext_csd.empty() ? 0 : 1) == 1;
   if (type && (*type == 1) != card.mmc) throw std::invalid_argument("type contradicts preset");
 
@@ -186,8 +186,8 @@ Registers take_registers(Words& words, uint64_t file_bytes, uint32_t serial) {
     resize(card, asked.value_or(std::min(fitting, most)));
   }
   if (card.capacity() < kSectorBytes) throw std::invalid_argument("csd gives no capacity");
-  seal(card.cid);
-  seal(card.csd);
+  append_crcs(card.cid);
+  append_crcs(card.csd);
   return card;
 }
 

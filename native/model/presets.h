@@ -6,8 +6,8 @@
 
 namespace mmcsd::model {
 
-// `file_bytes` is 0 for a new image. `serial` goes into the CID unless the words hold one.
-Registers take_registers(Words& words, uint64_t file_bytes, uint32_t serial);
+// `file_bytes` is 0 for a new image. `serial` goes into the CID unless the pairs hold one.
+Registers take_registers(KeyValues& pairs, uint64_t file_bytes, uint32_t serial);
 
 }  // namespace mmcsd::model
 

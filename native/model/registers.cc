@@ -33,7 +33,7 @@ void put(Bytes& reg, Bits field, uint64_t value) {
   }
 }
 
-void seal(Bytes& reg) { reg.back() = crc7_byte(reg.data(), reg.size() - 1); }
+void append_crcs(Bytes& reg) { reg.back() = crc7_byte(reg.data(), reg.size() - 1); }
 
 uint64_t Registers::csd_capacity() const {
   if (csd_version_2()) return (get(csd, csd::C_SIZE_V2) + uint64_t{1}) * 512 * kKiB;

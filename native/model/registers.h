@@ -14,7 +14,7 @@ struct Bits {
 uint32_t get(const Bytes& reg, Bits field);
 void put(Bytes& reg, Bits field, uint64_t value);
 // Recomputes the CRC byte of a CID or CSD.
-void seal(Bytes& reg);
+void append_crcs(Bytes& reg);
 
 namespace csd {
 constexpr Bits STRUCTURE{127, 126}, SPEC_VERS{125, 122}, TRAN_SPEED{103, 96}, CCC{95, 84};

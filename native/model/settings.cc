@@ -31,24 +31,24 @@ constexpr std::array<Switch, 16> kSwitches{{
     {"traffic-toggles-dat3", &Reading::traffic_toggles_dat3, {false, true, true}},
 }};
 
-std::optional<size_t> take_bundle(Words& words, const std::string& key) {
-  return words.choice(key, {"linux", "sticky", "quirky"});
+std::optional<size_t> take_bundle(KeyValues& pairs, const std::string& key) {
+  return pairs.choice(key, {"linux", "sticky", "quirky"});
 }
 
 size_t default_bundle() {
   const std::string key = "MMCSD_SIM_READING";
   const char* name = std::getenv(key.c_str());  // NOLINT(concurrency-mt-unsafe): nothing sets it
   if (name == nullptr || *name == '\0') return 0;
-  Words words(key + "=" + name, '\n');
-  return take_bundle(words, key).value_or(0);
+  KeyValues pairs(key + "=" + name, '\n');
+  return take_bundle(pairs, key).value_or(0);
 }
 
-Reading take_reading(Words& words) {
-  const auto named = take_bundle(words, "reading");
+Reading take_reading(KeyValues& pairs) {
+  const auto named = take_bundle(pairs, "reading");
   const size_t bundle = named ? *named : default_bundle();
   Reading reading;
   for (const Switch& each : kSwitches) {
-    reading.*each.member = words.flag(each.key).value_or(each.in_bundle[bundle]);
+    reading.*each.member = pairs.flag(each.key).value_or(each.in_bundle[bundle]);
   }
   return reading;
 }
@@ -56,19 +56,19 @@ Reading take_reading(Words& words) {
 }  // namespace
 
 Settings::Settings(const std::string& text) {
-  Words words(text);
-  const std::string soc = words.text("soc").value_or("dm644x");
-  chip = find_chip(soc, static_cast<unsigned>(words.number("slot", 1).value_or(0)));
+  KeyValues pairs(text);
+  const std::string soc = pairs.text("soc").value_or("dm644x");
+  chip = find_chip(soc, static_cast<unsigned>(pairs.number("slot", 1).value_or(0)));
   PllRow& pll = chip.pll;
-  pll.pllm = static_cast<unsigned>(words.number("pllm", pll.pllm_max).value_or(pll.pllm));
-  pll.postdiv = static_cast<unsigned>(words.number("postdiv", 32).value_or(pll.postdiv));
+  pll.pllm = static_cast<unsigned>(pairs.number("pllm", pll.pllm_max).value_or(pll.pllm));
+  pll.postdiv = static_cast<unsigned>(pairs.number("postdiv", 32).value_or(pll.postdiv));
   if (pll.pllm == 0 || pll.postdiv == 0) throw std::invalid_argument("pllm and postdiv start at 1");
-  reading = take_reading(words);
-  boot = static_cast<Boot>(words.choice("boot", {"linux", "ready", "cold"}).value_or(0));
-  dat3_pull_down = words.flag("dat3-pull-down").value_or(false);
-  own_channels = words.flag("own-channels").value_or(false);
-  link_sets = words.range("link-sets");
-  words.finish();
+  reading = take_reading(pairs);
+  boot = static_cast<Boot>(pairs.choice("boot", {"linux", "ready", "cold"}).value_or(0));
+  dat3_pull_down = pairs.flag("dat3-pull-down").value_or(false);
+  own_channels = pairs.flag("own-channels").value_or(false);
+  link_sets = pairs.range("link-sets");
+  pairs.finish();
 }
 
 }  // namespace mmcsd::model

@@ -6,7 +6,7 @@
 #include <string>
 
 #include "chips.h"
-#include "words.h"
+#include "key_values.h"
 
 namespace mmcsd::model {
 

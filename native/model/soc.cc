@@ -104,8 +104,8 @@ void Soc::advance(Time until) {
   context_.now = std::max(context_.now, until);
 }
 
-void Soc::insert(const std::string& path, const std::string& words) {
-  bus_.insert(path, words);
+void Soc::insert(const std::string& path, const std::string& pairs) {
+  bus_.insert(path, pairs);
   controller_.on_bus_change();
 }
 
@@ -114,8 +114,8 @@ void Soc::remove() {
   controller_.on_removal();
 }
 
-void Soc::add_fault(const std::string& words) {
-  const Fault fault{Words(words)};
+void Soc::add_fault(const std::string& pairs) {
+  const Fault fault{KeyValues(pairs)};
   if (bus_.cards().empty())
     throw std::invalid_argument("a fault needs a card, and the slot is empty");
   for (const auto& card : bus_.cards()) card->add_fault(fault);
@@ -127,21 +127,21 @@ void Soc::clear_faults() {
 
 std::string Soc::stats() const {
   const Counters& count = context_.counters;
-  std::ostringstream words;
-  words << "interrupts=" << count.interrupts << " dma-events=" << count.dma_events
+  std::ostringstream pairs;
+  pairs << "interrupts=" << count.interrupts << " dma-events=" << count.dma_events
         << " dma-bytes=" << count.dma_bytes << " cpu-bytes=" << count.cpu_bytes
         << " blocks-read=" << count.blocks_read << " blocks-written=" << count.blocks_written
         << " blocks-cut-short=" << count.blocks_cut_short << " faults-fired=" << count.faults_fired
         << " module-powered=" << system_.mmc_enabled() << " edma-armed=" << edma_.armed()
         << " transferring=" << controller_.transferring() << " busy=" << bus_.busy()
         << " clock-hz=" << controller_.clock().hz << " width=" << controller_.width();
-  for (const auto& card : bus_.cards()) words << " card=" << card->state_name();
+  for (const auto& card : bus_.cards()) pairs << " card=" << card->state_name();
   for (unsigned command = 0; command < count.commands.size(); command++) {
     if (count.commands[command] != 0) {
-      words << ' ' << command_name(command) << '=' << count.commands[command];
+      pairs << ' ' << command_name(command) << '=' << count.commands[command];
     }
   }
-  return words.str();
+  return pairs.str();
 }
 
 }  // namespace mmcsd::model

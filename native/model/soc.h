@@ -18,9 +18,9 @@ class Soc {
   Time next_interrupt() const { return std::min(controller_.earliest_interrupt(), system_.due()); }
   void advance(Time until);
 
-  void insert(const std::string& path, const std::string& words);
+  void insert(const std::string& path, const std::string& pairs);
   void remove();
-  void add_fault(const std::string& words);
+  void add_fault(const std::string& pairs);
   void clear_faults();
   std::string stats() const;
 

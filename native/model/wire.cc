@@ -97,7 +97,7 @@ void store_be32(uint8_t* bytes, uint32_t value) {
   for (int at = 0; at < 4; at++) bytes[at] = static_cast<uint8_t>(value >> (24 - 8 * at));
 }
 
-void Frame::seal(unsigned lines) {
+void Frame::append_crcs(unsigned lines) {
   width = lines;
   const Trailer trailer = crc16(bytes.data(), bytes.size(), width);
   bytes.insert(bytes.end(), trailer.data(), trailer.data() + size_t{2} * width);

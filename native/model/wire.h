@@ -6,7 +6,7 @@
 #include <cstddef>
 #include <cstdint>
 
-#include "words.h"
+#include "key_values.h"
 
 namespace mmcsd::model {
 
@@ -31,7 +31,7 @@ struct Frame {
 
   size_t payload_size() const { return bytes.size() - size_t{2} * width; }
   // Appends the CRCs to a payload.
-  void seal(unsigned lines);
+  void append_crcs(unsigned lines);
   bool intact() const;
   // Becomes what a receiver samples that expects this shape. Undriven lines are high.
   void sample_as(size_t payload, unsigned lines);

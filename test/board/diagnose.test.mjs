@@ -1,6 +1,6 @@
 // The diagnostics inside mmcsd-board, on the ARM926.
 import test from 'ava';
-import { cardWords } from '../../dist/sim/description.js';
+import { encodeCard } from '../../dist/sim/description.js';
 import { fillCard, sumOf } from '../tools/probe/fakes.mjs';
 import { scratch } from '../helpers/scratch.mjs';
 import { MiB } from './harness/board.mjs';
@@ -13,7 +13,7 @@ const MOST_KIB = 16 * 1024;
 async function bootWith(t, description, capacityBytes = BYTES) {
   const image = scratch(t)('card.img');
   fillCard(image, BYTES, capacityBytes);
-  const card = description && cardWords({ preset: 'sdhc', ...description }, 'card');
+  const card = description && encodeCard({ preset: 'sdhc', ...description }, 'card');
   const board = await bootWithProgram(t, { card, image, cardBytes: capacityBytes });
   await loadUio(board);
   return board;

@@ -48,8 +48,8 @@ test.serial('the campaign catches a driver without its busy wait', async (t) => 
   const driver = await mutant(t, [
     [
       'driver/host/sequencer.js',
-      'outlastBusy(request, expectsBsydne) {',
-      'outlastBusy() { return;',
+      'waitWhileBusy(request, expectsBsydne) {',
+      'waitWhileBusy() { return;',
     ],
     ['driver/card/protocol/commands.js', 'repeatWhile: PROGRAMMING, expect', 'whileBusy: true'],
   ]);

@@ -52,13 +52,13 @@ test('waits overlap, and an hour of them passes at once', async (t) => {
   t.is(port.now(), 3600e6);
 });
 
-test('linger, and any wait in real time, takes at least that long', async (t) => {
+test('sleepRealTime, and any wait in real time, takes at least that long', async (t) => {
   const lasts = async (wait) => {
     const start = performance.now();
     await wait();
     return performance.now() - start;
   };
-  t.true((await lasts(() => new Rig(t).port.linger(50e3))) > 45);
+  t.true((await lasts(() => new Rig(t).port.sleepRealTime(50e3))) > 45);
   t.true((await lasts(() => new Rig(t, { realTime: true }).port.sleep(100e3))) > 80);
 });
 

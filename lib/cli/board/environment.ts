@@ -1,19 +1,19 @@
 import { Option } from 'commander';
 import { fileError, throwIfAborted } from '../../common/errors.js';
+import { onFile } from '../../common/files.js';
 import { KIB } from '../../common/quantity.js';
 import type { Channel } from '../../driver/link/channel.js';
-import { examineBoard, type Finding } from '../../driver/soc/doctor.js';
+import { type DoctorFinding, examineBoard } from '../../driver/soc/doctor.js';
 import { preflight } from '../../driver/soc/preflight.js';
-import { Controller, type Signal } from '../../runtime/board/abort.js';
+import { BoardAbortController, type BoardAbortSignal } from '../../runtime/board/abort.js';
 import { bytesOf, fromUtf8 } from '../../runtime/board/encoding.js';
-import * as files from '../../runtime/board/files.js';
 import { native } from '../../runtime/board/native.js';
 import { openBoard, openPort, refuseOtherTargets, system } from '../../runtime/board/open.js';
 import { NAME, print, thisProcess } from '../../runtime/board/process.js';
 import { STDERR, STDIN, STDOUT, Stream } from '../../runtime/board/streams.js';
 import { timers } from '../../runtime/board/timers.js';
 import { runtime } from '../../runtime/board/tools.js';
-import type { Machine } from '../../tools/selftest/local-board.js';
+import type { LocalBoard } from '../../tools/selftest/local-board.js';
 import type { Environment } from '../environment.js';
 
 /** The package's version, which the bundler fills in. */
@@ -22,7 +22,7 @@ declare const MMCSD_VERSION: string;
 /** All that a pipe holds. */
 const READ_BYTES = 64 * KIB;
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'];
-const interruption = new Controller();
+const interruption = new BoardAbortController();
 
 /** Gives the signals their usual effect again. */
 export function releaseSignals(): void {
@@ -35,14 +35,14 @@ function interrupt(): void {
   interruption.abort();
 }
 
-function inputUntil(signal: Signal): Stream {
+function inputUntil(signal: BoardAbortSignal): Stream {
   const input = new Stream(STDIN);
   if (signal.aborted) input.stop();
   signal.addEventListener('abort', () => input.stop());
   return input;
 }
 
-async function* readInput(signal: Signal): AsyncGenerator<Uint8Array> {
+async function* readInput(signal: BoardAbortSignal): AsyncGenerator<Uint8Array> {
   const input = inputUntil(signal);
   const buffer = new Uint8Array(READ_BYTES);
   try {
@@ -96,14 +96,10 @@ export function boardEnvironment(): Environment {
   return {
     name: NAME,
     version: MMCSD_VERSION,
-    files,
     runtime,
     signal,
     readInput: () => readInput(signal),
-    writeOutput: (data) =>
-      output.write([bytesOf(data)]).catch((cause: unknown) => {
-        throw fileError('cannot write', 'standard output', cause);
-      }),
+    writeOutput: (data) => onFile('cannot write', 'standard output', output.write([bytesOf(data)])),
     writeError: (text) => print(STDERR, text),
     isOutputTerminal: stdout.isTTY ?? false,
     errorColumns: stderr.columns,
@@ -116,11 +112,11 @@ export function boardEnvironment(): Environment {
       }
     },
     openHost: openBoard,
-    openMachine(options, target): Machine {
+    openLocalBoard(options, target): LocalBoard {
       refuseOtherTargets(target);
       return { system, connect: () => ({ board: preflight(system, options), port: openPort() }) };
     },
-    examine(options, target): Promise<Finding[]> {
+    examine(options, target): Promise<DoctorFinding[]> {
       refuseOtherTargets(target);
       return Promise.resolve(examineBoard(system, options, openPort));
     },

@@ -1,5 +1,5 @@
-import { Controller, Signal } from '../../runtime/board/abort.js';
-import { Decoder, Encoder } from '../../runtime/board/encoding.js';
+import { BoardAbortController, BoardAbortSignal } from '../../runtime/board/abort.js';
+import { Utf8Decoder, Utf8Encoder } from '../../runtime/board/encoding.js';
 import { format } from '../../runtime/board/inspect.js';
 import { locate } from '../../runtime/board/modules.js';
 import { native } from '../../runtime/board/native.js';
@@ -20,10 +20,10 @@ function installGlobals(): void {
     process: thisProcess,
     performance: { now: native.clockMs },
     queueMicrotask: (task: () => void): void => void Promise.resolve().then(task),
-    AbortController: Controller,
-    AbortSignal: Signal,
-    TextEncoder: Encoder,
-    TextDecoder: Decoder,
+    AbortController: BoardAbortController,
+    AbortSignal: BoardAbortSignal,
+    TextEncoder: Utf8Encoder,
+    TextDecoder: Utf8Decoder,
   });
 }
 

@@ -1,12 +1,8 @@
 import { checkWhole } from '../../common/checks.js';
 import { formatDuration, formatRate, parseSectors } from '../../common/quantity.js';
 import { describeBus } from '../../driver/card/protocol/slower-settings.js';
-import {
-  bench as measure,
-  benchRange,
-  type BenchResult,
-  type RandomAccess,
-} from '../../tools/diagnose/bench.js';
+import type { BenchResult, RandomAccess } from '../../tools/diagnose/bench.js';
+import { bench as measure, benchRange } from '../../tools/diagnose/bench.js';
 import { type CommandSpec, nameCard } from '../context.js';
 import { flag } from '../flags.js';
 import { table } from '../table.js';

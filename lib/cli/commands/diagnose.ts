@@ -1,5 +1,5 @@
 import { checkWhole } from '../../common/checks.js';
-import { MmcsdError } from '../../common/errors.js';
+import { refuseArgument } from '../../common/errors.js';
 import { parseInteger } from '../../common/quantity.js';
 import { encodeUtf8 } from '../../common/text.js';
 import type { DriverOptions } from '../../driver/card/options.js';
@@ -14,7 +14,7 @@ import {
 } from '../../tools/diagnose/report/facts.js';
 import { renderReport } from '../../tools/diagnose/report/page.js';
 import type { CommandSpec, Context } from '../context.js';
-import { createOutput, type Output, refuseSameFile, STANDARD_STREAM } from '../files.js';
+import { createOutput, type Output, STANDARD_STREAM } from '../files.js';
 import { flag } from '../flags.js';
 import { table } from '../table.js';
 
@@ -74,14 +74,13 @@ function descriptionText({ description }: Diagnosis): string {
   return `${JSON.stringify(description, undefined, 2)}\n`;
 }
 
-async function checkPaths({ environment, flags }: Context<DiagnoseFlags>): Promise<void> {
-  const { report, saveCard } = flags;
+async function checkPaths(context: Context<DiagnoseFlags>): Promise<void> {
+  const { report, saveCard } = context.flags;
   if (report === STANDARD_STREAM || saveCard === STANDARD_STREAM)
-    throw new MmcsdError('BAD_ARGUMENT', 'standard output has the verdict; name a file');
+    refuseArgument('standard output has the verdict; name a file');
   if (report !== undefined && report === saveCard)
-    throw new MmcsdError('BAD_ARGUMENT', '--report and --save-card name one file; give two');
-  for (const path of [report, saveCard])
-    if (path !== undefined) await refuseSameFile(environment.files, path, flags.sim);
+    refuseArgument('--report and --save-card name one file; give two');
+  for (const path of [report, saveCard]) if (path !== undefined) await context.refuseCardFile(path);
 }
 
 async function runDiagnosis(context: Context<DiagnoseFlags>): Promise<Diagnosis> {

@@ -1,13 +1,19 @@
 import type { CommandSpec } from '../context.js';
 import { bench } from './bench.js';
-import { erase, read, write } from './blocks.js';
-import { doctor, serve } from './board.js';
+import { decode } from './decode.js';
 import { diagnose } from './diagnose.js';
-import { decode, info } from './info.js';
+import { doctor } from './doctor.js';
+import { erase } from './erase.js';
+import { info } from './info.js';
+import { clearPassword, forceErase, lock, setPassword, unlock } from './password.js';
 import { probe } from './probe.js';
-import { clearPassword, forceErase, lock, protect, setPassword, unlock } from './protection.js';
+import { protect } from './protect.js';
+import { raw } from './raw.js';
+import { read } from './read.js';
 import { selftest } from './selftest.js';
-import { raw, watch } from './slot.js';
+import { serve } from './serve.js';
+import { watch } from './watch.js';
+import { write } from './write.js';
 
 /** The commands of both programs, in the order of their help. */
 export const PORTABLE_COMMANDS: readonly CommandSpec<never>[] = [

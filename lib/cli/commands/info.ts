@@ -1,16 +1,14 @@
-import { MmcsdError } from '../../common/errors.js';
 import { formatBytes, SECTOR_BYTES } from '../../common/quantity.js';
-import { hex, printable } from '../../common/text.js';
+import { hex } from '../../common/text.js';
 import type { CardInfo } from '../../driver/card/info.js';
 import { describeBus } from '../../driver/card/protocol/slower-settings.js';
+import type { DecodedRegisters } from '../../driver/card/registers/decode.js';
 import {
-  type DecodedRegisters,
-  decodeRegisters,
-  type RegisterDump,
-} from '../../driver/card/registers/decode.js';
-import { PROFILES } from '../../driver/soc/profiles.js';
+  describeController,
+  describeDate,
+  describeProduct,
+} from '../../tools/diagnose/report/facts.js';
 import type { CommandSpec } from '../context.js';
-import { choice } from '../flags.js';
 import { table } from '../table.js';
 
 type Row = [string, string | false | undefined];
@@ -21,30 +19,17 @@ function describeLife(code: number): string {
 }
 
 function identityRows(fields: DecodedRegisters): Row[] {
-  const {
-    productName,
-    manufacturerId = 0,
-    oemId,
-    revision = 0,
-    serial = 0,
-    year,
-    month = 0,
-  } = fields;
+  const { productName, manufacturerId = 0, oemId, serial = 0, month = 0 } = fields;
   if (productName === undefined) return [];
   return [
-    ['Product', `"${printable(productName)}", revision ${revision >> 4}.${revision & 0xf}`],
+    ['Product', describeProduct(fields)],
     ['Maker', hex(manufacturerId, 2) + (oemId === undefined ? '' : `, OEM ${hex(oemId, 4)}`)],
     ['Serial', `${hex(serial)} (${serial})`],
-    [
-      'Made',
-      year === undefined
-        ? `month ${month} (the year needs EXT_CSD)`
-        : `${year}-${String(month).padStart(2, '0')}`,
-    ],
+    ['Made', describeDate(fields) || `month ${month} (the year needs EXT_CSD)`],
   ];
 }
 
-function registerRows(fields: DecodedRegisters): Row[] {
+export function registerRows(fields: DecodedRegisters): Row[] {
   const {
     capacityBytes,
     speedClass,
@@ -85,10 +70,7 @@ function describeInfo(info: CardInfo): string {
     ['Card', info.kind + (info.locked ? ', locked' : '')],
     ...registerRows(info),
     ['Bus', describeBus(info) + (info.highSpeed ? ', high speed' : '')],
-    [
-      'Controller',
-      `${PROFILES[info.soc].title} slot ${info.slot}${info.modelled ? ' (the model)' : ''}, ${info.mode}, ${info.wait}`,
-    ],
+    ['Controller', describeController(info, info.modelled)],
   ]);
   return `${rows}\n\n${info.notes.join('\n')}`;
 }
@@ -99,31 +81,4 @@ export const info: CommandSpec = {
   needs: 'card',
   run: (context) =>
     context.withCard((card) => Promise.resolve({ json: card.info, text: describeInfo(card.info) })),
-};
-
-export const decode: CommandSpec<RegisterDump> = {
-  usage: 'decode',
-  summary: "decode a card's registers from hex, without a card",
-  needs: 'nothing',
-  define: (command) =>
-    command
-      .addOption(choice('--type <type>', 'the type of card', ['sd', 'mmc']).makeOptionMandatory())
-      .option('--cid <hex>', '32 digits')
-      .option('--csd <hex>', '32 digits')
-      .option('--scr <hex>', '16 digits (SD)')
-      .option('--ssr <hex>', 'the SD Status: 128 digits (SD)')
-      .option('--ext-csd <hex>', '1024 digits, byte 0 first (MMC)'),
-  run({ flags }) {
-    const fields = decodeRegisters(flags);
-    if (Object.keys(fields).length === 1) {
-      throw new MmcsdError(
-        'BAD_ARGUMENT',
-        'there is nothing to decode; give --cid, --csd, --scr, --ssr or --ext-csd',
-      );
-    }
-    return Promise.resolve({
-      json: fields,
-      text: table([['Type', fields.type.toUpperCase()], ...registerRows(fields)]),
-    });
-  },
 };

@@ -1,5 +1,5 @@
 import { Option } from 'commander';
-import { MmcsdError } from '../../common/errors.js';
+import { MmcsdError, refuseArgument } from '../../common/errors.js';
 import { formatBytes, formatDuration, parseBytes, SECTOR_BYTES } from '../../common/quantity.js';
 import { printable } from '../../common/text.js';
 import { probe as runProbe, type ProbeResult, restoreProbe } from '../../tools/probe/probe.js';
@@ -80,10 +80,7 @@ export const probe: CommandSpec<ProbeFlags> = {
     const { runtime, signal } = environment;
     const { full, force, destructive = false, cache: cacheBytes } = flags;
     if (force && !flags.restore)
-      throw new MmcsdError(
-        'BAD_ARGUMENT',
-        '--force goes with --restore; to skip the question, use --yes',
-      );
+      refuseArgument('--force goes with --restore; to skip the question, use --yes');
     // A simulated card's journal stays with its other files.
     const journal = flags.journal ?? (flags.sim === undefined ? undefined : `${flags.sim}.journal`);
     if (force || !flags.restore) context.checkConfirmable();

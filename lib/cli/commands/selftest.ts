@@ -5,7 +5,8 @@ import type { CardInfo } from '../../driver/card/info.js';
 import type { DriverOptions } from '../../driver/card/options.js';
 import type { Host } from '../../driver/host/host.js';
 import { openHost } from '../../driver/host/open-host.js';
-import { type Finding, hasFailed, nameMode, type Report } from '../../tools/selftest/report.js';
+import type { Report, SelftestFinding } from '../../tools/selftest/report.js';
+import { hasFailed, nameMode } from '../../tools/selftest/report.js';
 import { selftest as runSelftest } from '../../tools/selftest/selftest.js';
 import { SPARE_SECTORS } from '../../tools/selftest/spare.js';
 import { type CommandSpec, type Context, nameCard } from '../context.js';
@@ -25,7 +26,10 @@ function section(title: string, lines: readonly string[]): string[] {
   return lines.length > 0 ? ['', title, ...lines.map((line) => `  ${line}`)] : [];
 }
 
-function describeFindings(findings: readonly Finding[], words: readonly string[]): string[] {
+function describeFindings(
+  findings: readonly SelftestFinding[],
+  words: readonly string[],
+): string[] {
   return findings.flatMap(({ id, claim, relied, answer, seen }) => [
     `${(words[Number(answer ?? relied)] ?? '').padEnd(8)}${claim} (${id})`,
     `${''.padEnd(10)}${seen}`,
@@ -129,15 +133,15 @@ export const selftest: CommandSpec<SelftestFlags> = {
     const { name, version, runtime, signal } = environment;
     const options = context.driverOptions();
     const password = await context.password(flags.password, flags.passwordFile);
-    const machine = environment.openMachine(options, flags);
+    const localBoard = environment.openLocalBoard(options, flags);
     const open = (asked: DriverOptions): Promise<Host> => {
-      if (!machine) return environment.openHost(asked, flags);
-      const { port, board } = machine.connect();
+      if (!localBoard) return environment.openHost(asked, flags);
+      const { port, board } = localBoard.connect();
       return openHost(port, board, asked);
     };
     try {
       const report = await runSelftest({
-        ...{ runtime, options, machine, password, signal, scratch: flags.scratch },
+        ...{ runtime, options, localBoard, password, signal, scratch: flags.scratch },
         journal: flags.journal ?? (flags.sim === undefined ? undefined : `${flags.sim}.journal`),
         openHost: open,
         refuseWrites: (card) => refuseWrites(context, card),
@@ -150,13 +154,13 @@ export const selftest: CommandSpec<SelftestFlags> = {
           program: name,
           version,
           ...report,
-          ...(!machine && { note: NEEDS_BOARD }),
+          ...(!localBoard && { note: NEEDS_BOARD }),
         },
         text: describe(report, `${name} ${version}`),
         exitStatus: exitStatus(report),
       };
     } finally {
-      machine?.close?.();
+      localBoard?.close?.();
     }
   },
 };

@@ -1,5 +1,4 @@
 import { readFileSync } from 'node:fs';
-import * as files from 'node:fs/promises';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { addAbortSignal } from 'node:stream';
@@ -9,7 +8,7 @@ import { streamChannel } from '../../runtime/node/channels.js';
 import { openTarget } from '../../runtime/node/open.js';
 import { nodeRuntime } from '../../runtime/node/runtime.js';
 import type { Environment } from '../environment.js';
-import { addTargetFlags, examine, openMachine, openOptions } from './target.js';
+import { addTargetFlags, examine, openLocalBoard, openOptions } from './target.js';
 
 /** The first signal lets the request on the bus finish. A second one has its usual effect. */
 function abortOnSignals(): AbortSignal {
@@ -65,7 +64,6 @@ export function nodeEnvironment(): Environment {
   return {
     name: 'mmcsd',
     version: (JSON.parse(manifest) as { version: string }).version,
-    files,
     runtime: nodeRuntime,
     signal,
     readInput: () => readInput(signal),
@@ -80,7 +78,7 @@ export function nodeEnvironment(): Environment {
     wallMs: () => performance.now(),
     addTargetFlags,
     openHost: (options, target) => openTarget(openOptions(options, target)),
-    openMachine,
+    openLocalBoard,
     examine,
     openChannel: () => streamChannel(stdin, stdout, release),
   };

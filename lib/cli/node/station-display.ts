@@ -1,5 +1,5 @@
 // What the operator sees.
-import { ignore } from '../../common/node/files.js';
+import { ignore } from '../../common/errors.js';
 import { printable } from '../../common/text.js';
 import type { OpenOptions } from '../../runtime/node/open.js';
 import type { ImageProgress } from '../../tools/image/options.js';

@@ -1,15 +1,14 @@
 // The controllers that only Node can reach: the model, and a board through a link.
 import { type Command, Option } from 'commander';
-import { MmcsdError } from '../../common/errors.js';
+import { MmcsdError, refuseArgument } from '../../common/errors.js';
 import { parseInteger } from '../../common/quantity.js';
 import type { DriverOptions } from '../../driver/card/options.js';
-import { examineBoard, type Finding } from '../../driver/soc/doctor.js';
+import { type DoctorFinding, examineBoard } from '../../driver/soc/doctor.js';
 import { preflight } from '../../driver/soc/preflight.js';
-import { openDevMem } from '../../runtime/node/dev-mem.js';
 import { checkOptions, type OpenOptions, openTarget } from '../../runtime/node/open.js';
-import { systemAt } from '../../runtime/node/system.js';
+import { openDevMem, systemAt } from '../../runtime/node/this-machine.js';
 import { Simulator } from '../../sim/simulator.js';
-import type { Machine } from '../../tools/selftest/local-board.js';
+import type { LocalBoard } from '../../tools/selftest/local-board.js';
 import type { TargetFlags } from '../environment.js';
 import { addOptions, flag } from '../flags.js';
 
@@ -30,7 +29,7 @@ export function openOptions(
   { sim, simCard, via, linkTimeoutMs }: TargetFlags,
 ): OpenOptions {
   if (simCard !== undefined && sim === undefined) {
-    throw new MmcsdError('BAD_ARGUMENT', '--sim-card describes a simulated card; add --sim FILE');
+    refuseArgument('--sim-card describes a simulated card; add --sim FILE');
   }
   return {
     ...options,
@@ -40,7 +39,10 @@ export function openOptions(
   };
 }
 
-export function openMachine(options: DriverOptions, target: TargetFlags): Machine | undefined {
+export function openLocalBoard(
+  options: DriverOptions,
+  target: TargetFlags,
+): LocalBoard | undefined {
   const { sim: file, simCard: card, via } = target;
   checkOptions(openOptions(options, target));
   if (via !== undefined) return undefined;
@@ -53,7 +55,10 @@ export function openMachine(options: DriverOptions, target: TargetFlags): Machin
   };
 }
 
-export async function examine(options: DriverOptions, target: TargetFlags): Promise<Finding[]> {
+export async function examine(
+  options: DriverOptions,
+  target: TargetFlags,
+): Promise<DoctorFinding[]> {
   if (target.via !== undefined) {
     throw new MmcsdError(
       'UNSUPPORTED',

@@ -2,8 +2,8 @@
 import { checkChoice, checkWhole, isWord } from '../../common/checks.js';
 import { MmcsdError } from '../../common/errors.js';
 import { formatBytes, SECTOR_BYTES } from '../../common/quantity.js';
+import { type Partition, PARTITIONS } from '../block-device.js';
 import { type Framing, FRAMINGS } from '../host/host.js';
-import { type Partition, PARTITIONS } from './protocol/geometry.js';
 import type { Session } from './protocol/session.js';
 import { CLASS } from './registers/csd.js';
 

@@ -1,24 +1,20 @@
 import { checkBytes, checkChoice, checkKeys, checkWhole } from '../../common/checks.js';
-import { type Cancellation, MmcsdError } from '../../common/errors.js';
+import { type Cancellation, MmcsdError, refuseArgument } from '../../common/errors.js';
 import { formatBytes, MIB, SECTOR_BYTES } from '../../common/quantity.js';
+import type { BlockDevice, Partition, Progress, RecoveryStep } from '../block-device.js';
 import type { BusSettings, Framing } from '../host/host.js';
 import { checkFraming, checkRange } from './arguments.js';
 import { type CardInfo, describeCard } from './info.js';
 import { Erasure } from './operations/erase.js';
-import {
-  changeLock,
-  changeWriteProtection,
-  type Password,
-  passwordBytes,
-} from './operations/protection.js';
+import type { Password } from './operations/protection.js';
+import { changeLock, changeWriteProtection, passwordBytes } from './operations/protection.js';
 import { type RawCommand, type RawReply, sendRaw } from './operations/raw.js';
 import { LOWEST_CLOCK_HZ } from './options.js';
-import type { CardEvents, RecoveryStep } from './protocol/events.js';
-import type { Partition } from './protocol/geometry.js';
+import type { CardEvents } from './protocol/events.js';
 import { type Limits, withLimits } from './protocol/limits.js';
 import type { Session } from './protocol/session.js';
-import { readSequence, type Sequence, writeSequence } from './queue/chunked-transfer.js';
-import type { Move, Progress, Scheduler } from './queue/scheduler.js';
+import { type ChunkedTransfer, readInChunks, writeInChunks } from './queue/chunked-transfer.js';
+import type { QueuedTransfer, Scheduler } from './queue/scheduler.js';
 
 export interface OperationOptions {
   /** Stops the work between two requests, with `ABORTED`. */
@@ -58,7 +54,7 @@ const NO_BYTES = new Uint8Array();
  * An identified card. Calls may be made without waiting: they take effect in order. Sectors have
  * 512 bytes. Every failure is an `MmcsdError`, after which the card can be used again.
  */
-export class Card {
+export class Card implements BlockDevice {
   readonly #parts: CardParts;
   #closing: Promise<void> | undefined;
   #info: { readonly of: readonly unknown[]; readonly value: CardInfo } | undefined;
@@ -72,7 +68,7 @@ export class Card {
   get info(): CardInfo {
     const { session } = this.#parts;
     const of = [
-      session.abilities,
+      session.capabilities,
       session.actual,
       session.identity,
       session.wanted,
@@ -86,6 +82,11 @@ export class Card {
   /** How often each step of recovery has been taken in this slot. */
   get recoveries(): Readonly<Record<RecoveryStep, number>> {
     return { ...this.#parts.session.bus.recoveries };
+  }
+
+  /** How often the slot's cards have been identified. Each time, a clone may have taken this one's place. */
+  get identifications(): number {
+    return this.#parts.session.bus.identifications;
   }
 
   /** Microseconds on the board's clock; over a link, as of the last answer. */
@@ -114,9 +115,9 @@ export class Card {
       this.#check(sector, count, options, TRANSFER_KEYS);
       if (count > LARGEST_READ_SECTORS) {
         const message = `${formatBytes(count * SECTOR_BYTES)} is too much for one read; use readChunks`;
-        throw new MmcsdError('BAD_ARGUMENT', message);
+        refuseArgument(message);
       }
-      return this.#parts.scheduler.move(
+      return this.#parts.scheduler.transfer(
         this.#plan(false, sector, new Uint8Array(count * SECTOR_BYTES), options),
       );
     } catch (error) {
@@ -132,10 +133,10 @@ export class Card {
     checkBytes(bytes);
     if (bytes.length % SECTOR_BYTES !== 0) {
       const message = `${bytes.length} bytes are not whole sectors of 512; pad them, or use writeFrom, which keeps the rest of the last sector`;
-      throw new MmcsdError('BAD_ARGUMENT', message);
+      refuseArgument(message);
     }
     this.#check(sector, bytes.length / SECTOR_BYTES, options, TRANSFER_KEYS);
-    await this.#parts.scheduler.move(this.#plan(true, sector, bytes, options));
+    await this.#parts.scheduler.transfer(this.#plan(true, sector, bytes, options));
   }
 
   /** Erases these sectors and no others. Resolves to the byte that they now hold: 0 or 0xff. */
@@ -157,7 +158,7 @@ export class Card {
     options: TransferOptions = {},
   ): AsyncGenerator<Uint8Array, void> {
     this.#check(sector, count, options, TRANSFER_KEYS);
-    return readSequence(this.#sequence(sector, options), count);
+    return readInChunks(this.#chunked(sector, options), count);
   }
 
   /**
@@ -176,7 +177,7 @@ export class Card {
     const chunks = source instanceof Uint8Array ? [source] : source;
     if (!(Symbol.asyncIterator in Object(chunks) || Symbol.iterator in Object(chunks)))
       checkBytes(chunks);
-    return writeSequence(this.#sequence(sector, options), chunks, totalBytes);
+    return writeInChunks(this.#chunked(sector, options), chunks, totalBytes);
   }
 
   /** Sets the clock and width, as far as `info.maxClockHz` and `info.maxWidth` allow, untested. */
@@ -258,7 +259,12 @@ export class Card {
     checkRange(this.#parts.session, options.partition ?? 'user', sector, count);
   }
 
-  #plan(toCard: boolean, sector: number, bytes: Uint8Array, options: TransferOptions): Move {
+  #plan(
+    toCard: boolean,
+    sector: number,
+    bytes: Uint8Array,
+    options: TransferOptions,
+  ): QueuedTransfer {
     const { session } = this.#parts;
     const { partition = 'user', framing = 'counted', signal, onProgress } = options;
     const limits = withLimits(session.bus.limits, options.limits);
@@ -278,17 +284,17 @@ export class Card {
     };
   }
 
-  #sequence(
+  #chunked(
     first: number,
     { partition, limits, framing, signal, onProgress }: TransferOptions,
-  ): Sequence {
+  ): ChunkedTransfer {
     const { scheduler, session } = this.#parts;
-    const move: Sequence['move'] = (toCard, sector, bytes, stop, onFailure) => {
+    const move: ChunkedTransfer['move'] = (toCard, sector, bytes, stop, onFailure) => {
       const options = { partition, limits, framing, signal: stop };
       this.#check(sector, bytes.length / SECTOR_BYTES, options, TRANSFER_KEYS);
-      return scheduler.move({ ...this.#plan(toCard, sector, bytes, options), onFailure });
+      return scheduler.transfer({ ...this.#plan(toCard, sector, bytes, options), onFailure });
     };
-    return { sector: first, pieceBytes: session.bus.host.info.maxBytes, signal, onProgress, move };
+    return { sector: first, chunkBytes: session.bus.host.info.maxBytes, signal, onProgress, move };
   }
 
   async #changeLock(action: 'clear' | 'lock' | 'unlock', password: Password): Promise<void> {

@@ -1,15 +1,15 @@
 import { problemOf } from '../../common/errors.js';
 import { formatHertz, MIB, SECTOR_BYTES } from '../../common/quantity.js';
-import { toHex } from '../../common/text.js';
+import { hex, toHex } from '../../common/text.js';
+import type { CardKind, DeviceInfo } from '../block-device.js';
 import type { BusWidth } from '../host/host.js';
 import type { SocName } from '../soc/board.js';
 import { erasedByte, eraseUnitBytes } from './operations/erase.js';
+import type { Identity } from './protocol/bus.js';
 import type { Session } from './protocol/session.js';
 import { describeBus } from './protocol/slower-settings.js';
 import type { CidFields } from './registers/cid.js';
 import type { DecodedRegisters } from './registers/decode.js';
-
-export type CardKind = 'SD 1.x' | 'SDSC' | 'SDHC' | 'SDXC' | 'MMC' | 'eMMC';
 
 /** A card's registers in hex, as `decodeRegisters` and a simulated card's description take them. */
 export interface CardRegisters {
@@ -22,17 +22,10 @@ export interface CardRegisters {
 }
 
 /** A card, and how it is driven. A locked SD card gives only the fields of its CID and CSD. */
-export interface CardInfo extends Omit<DecodedRegisters, keyof CidFields>, CidFields {
-  readonly kind: CardKind;
+export interface CardInfo extends Omit<DecodedRegisters, keyof CidFields>, CidFields, DeviceInfo {
   readonly capacityBytes: number;
-  /** The capacity in sectors of 512 bytes. */
-  readonly sectors: number;
-  readonly locked: boolean;
-  readonly writeProtected: boolean;
   /** Erasing is quick for whole, aligned units of this size; the rest is overwritten. */
   readonly eraseUnitBytes: number;
-  /** What the card says that erased bytes read as, if it says. */
-  readonly erasedByte?: number;
   readonly powerUpMs: number;
   /** The card's address on the bus, for raw commands. */
   readonly rca: number;
@@ -49,8 +42,6 @@ export interface CardInfo extends Omit<DecodedRegisters, keyof CidFields>, CidFi
   readonly slot: number;
   readonly mode: 'dma' | 'pio';
   readonly wait: 'irq' | 'poll';
-  /** True if the controller is the model, so that every time and speed is modelled. */
-  readonly modelled: boolean;
   /** Sentences that say why the mode, the wait, the clock and the width are what they are. */
   readonly notes: readonly string[];
 }
@@ -63,55 +54,65 @@ function kindOf({ identity, fields, sectors }: Session): CardKind {
   return (fields.sdSpec ?? 2) < 2 ? 'SD 1.x' : 'SDSC';
 }
 
-function whyThisBus({ abilities, actual, bus, ceiling, slowedBy, top, wanted }: Session): string {
+function whyThisBus({
+  capabilities,
+  actual,
+  bus,
+  userLimit,
+  slowedBy,
+  top,
+  wanted,
+}: Session): string {
   const runs = `The bus runs ${describeBus(actual)}`;
-  if (wanted !== ceiling) {
+  if (wanted !== userLimit) {
     return slowedBy ? `${runs}, lowered because ${problemOf(slowedBy)}.` : `${runs}, as was set.`;
   }
-  if (abilities.isLocked) return `${runs}, as the card is locked.`;
+  if (capabilities.isLocked) return `${runs}, as the card is locked.`;
   const isShared = (bus.identities?.length ?? 1) > 1;
   const source = isShared
     ? 'a shared bus allows'
-    : top.clockHz < abilities.topClockHz
+    : top.clockHz < capabilities.topClockHz
       ? 'was asked for'
       : 'the card allows';
   const lines =
     actual.width === 1 && !isShared
-      ? abilities.topWidth === 1
+      ? capabilities.topWidth === 1
         ? '; the card has one data line'
         : '; one line was asked for'
       : '';
   const from = formatHertz(bus.host.info.functionClockHz);
-  const limit = Math.min(ceiling.clockHz, top.clockHz);
+  const limit = Math.min(userLimit.clockHz, top.clockHz);
   return `${runs}: the nearest that ${from} divides to, up to the ${formatHertz(limit)} that ${source}${lines}.`;
 }
 
+export function registersOf({ ocr, cid, csd }: Identity): CardRegisters {
+  return { ocr: hex(ocr).slice(2), cid: toHex(cid), csd: toHex(csd) };
+}
+
 export function describeCard(session: Session): CardInfo {
-  const { abilities, actual, bus, identity, sectors, top } = session;
+  const { capabilities, actual, bus, identity, sectors, top } = session;
   const { soc, slot, mode, wait, modelled, notes } = bus.host.info;
   const fields = session.fields as DecodedRegisters & CidFields;
-  const { scr, ssr, extCsd } = abilities;
+  const { scr, ssr, extCsd } = capabilities;
   return {
     ...fields,
     kind: kindOf(session),
     capacityBytes: sectors * SECTOR_BYTES,
     sectors,
-    locked: abilities.isLocked,
+    locked: capabilities.isLocked,
     writeProtected: fields.permanentWriteProtect === true || fields.temporaryWriteProtect === true,
     eraseUnitBytes: eraseUnitBytes(fields),
     erasedByte: erasedByte(fields),
     powerUpMs: Math.round(identity.powerUpUs / 1000),
     rca: identity.rca,
     registers: {
-      ocr: identity.ocr.toString(16).padStart(8, '0'),
-      cid: toHex(identity.cid),
-      csd: toHex(identity.csd),
+      ...registersOf(identity),
       ...(scr && { scr: toHex(scr) }),
       ...(ssr && { ssr: toHex(ssr) }),
       ...(extCsd && { extCsd: toHex(extCsd) }),
     },
     ...actual,
-    highSpeed: abilities.isHighSpeed,
+    highSpeed: capabilities.isHighSpeed,
     maxClockHz: top.clockHz,
     maxWidth: top.width,
     soc,

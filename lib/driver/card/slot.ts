@@ -1,11 +1,11 @@
 import { type Cancellation, hasCode, MmcsdError, throwIfAborted } from '../../common/errors.js';
 import type { BusSettings, BusWidth, Host } from '../host/host.js';
-import type { Card, CardParts } from './card.js';
+import { Card, type CardParts } from './card.js';
 import type { CardOptions } from './options.js';
-import { Bus } from './protocol/bus.js';
+import { Bus, type Identity } from './protocol/bus.js';
 import { Emitter } from './protocol/events.js';
 import { isTransient } from './protocol/explain.js';
-import { identify, type Identity } from './protocol/identify.js';
+import { identify } from './protocol/identify.js';
 import { DEFAULT_LIMITS, withLimits } from './protocol/limits.js';
 import { readStatus } from './protocol/resync.js';
 import { Session } from './protocol/session.js';
@@ -33,7 +33,7 @@ const DEBOUNCE_US = 20_000;
 export class Slot<C extends Card = Card> {
   readonly #bus: Bus;
   readonly #scheduler: Scheduler;
-  readonly #ceiling: BusSettings;
+  readonly #userLimit: BusSettings;
   readonly #makeCard: (parts: CardParts) => C;
   readonly #events: Emitter<SlotEvents<C>> = new Emitter();
   /** The cards last handed out. */
@@ -41,7 +41,7 @@ export class Slot<C extends Card = Card> {
   #closing: Promise<void> | undefined;
 
   /** @internal */
-  constructor(host: Host, options: CardOptions, makeCard: (parts: CardParts) => C) {
+  constructor(host: Host, options: CardOptions, makeCard?: (parts: CardParts) => C) {
     const { clockHz = 1e9, width = 4, on = {} } = options;
     const bus = (this.#bus = new Bus(host, withLimits(DEFAULT_LIMITS, options.limits)));
     if (on.recovery) bus.events.on('recovery', on.recovery);
@@ -49,8 +49,8 @@ export class Slot<C extends Card = Card> {
     // If this fails, so does the next call, which has a caller to tell.
     const powerDown = (): void => void host.powerDown().catch(() => undefined);
     this.#scheduler = new Scheduler(bus, options.powerSave ? powerDown : undefined);
-    this.#ceiling = { clockHz, width: Math.min(width, host.info.maxWidth) as BusWidth };
-    this.#makeCard = makeCard;
+    this.#userLimit = { clockHz, width: Math.min(width, host.info.maxWidth) as BusWidth };
+    this.#makeCard = makeCard ?? ((parts): C => new Card(parts) as C);
   }
 
   /** Identifies what is in the slot: no card, one, or several MMC cards on one bus. */
@@ -75,9 +75,9 @@ export class Slot<C extends Card = Card> {
 
   /** Resolves once a card is there. Rejects if one is there that cannot be identified. */
   async waitForCard(options: WaitOptions = {}): Promise<C> {
-    const pause = this.#pacer(options);
+    const pause = this.#makePause(options);
     for (;;) {
-      if (await this.#isAnythingHeard()) {
+      if (await this.#isAnythingThere()) {
         await this.#scheduler.exclusive(() => this.#bus.host.sleep(DEBOUNCE_US));
         const [card] = await this.cards().catch((error: unknown) => {
           if (!hasCode(error, 'CARD_REMOVED', 'CARD_CHANGED')) throw error;
@@ -91,7 +91,7 @@ export class Slot<C extends Card = Card> {
 
   /** Resolves once the last card found has gone, even if another has already taken its place. */
   async waitForRemoval(options: WaitOptions = {}): Promise<void> {
-    const pause = this.#pacer(options);
+    const pause = this.#makePause(options);
     while (await this.#isStillThere()) await pause();
     this.#sessions = [];
   }
@@ -131,9 +131,9 @@ export class Slot<C extends Card = Card> {
     const scheduler = this.#scheduler;
     return scheduler.exclusive(async () => {
       this.#sessions = [];
-      const identities = await identify(this.#bus, 'patient');
+      const identities = await identify(this.#bus, 'thorough');
       const sessions = identities.map(
-        (identity) => new Session(this.#bus, identity, this.#ceiling),
+        (identity) => new Session(this.#bus, identity, this.#userLimit),
       );
       for (const session of sessions) await session.prepare();
       this.#sessions = sessions;
@@ -141,18 +141,18 @@ export class Slot<C extends Card = Card> {
     });
   }
 
-  /** What a brisk identification finds; undefined for something that answers, but wrongly. */
-  async #glance(): Promise<readonly Identity[] | undefined> {
+  /** What a quick identification finds; undefined for something that answers, but wrongly. */
+  async #identifyQuickly(): Promise<readonly Identity[] | undefined> {
     try {
-      return await identify(this.#bus, 'brisk');
+      return await identify(this.#bus, 'quick');
     } catch (error) {
       if (!isTransient(error) && !hasCode(error, 'CARD_UNUSABLE')) throw error;
       return undefined;
     }
   }
 
-  #isAnythingHeard(): Promise<boolean> {
-    return this.#scheduler.exclusive(async () => (await this.#glance())?.length !== 0);
+  #isAnythingThere(): Promise<boolean> {
+    return this.#scheduler.exclusive(async () => (await this.#identifyQuickly())?.length !== 0);
   }
 
   #isStillThere(): Promise<boolean> {
@@ -161,7 +161,7 @@ export class Slot<C extends Card = Card> {
       const [session] = this.#sessions;
       const known = bus.identities?.find((each) => session?.is(each));
       if (!known) {
-        const found = await this.#glance();
+        const found = await this.#identifyQuickly();
         return !found || found.some((each) => session?.is(each) ?? true);
       }
       // A card that has lost power, however briefly, has forgotten its address.
@@ -173,7 +173,7 @@ export class Slot<C extends Card = Card> {
     });
   }
 
-  #pacer({ signal, timeoutMs = Infinity }: WaitOptions): () => Promise<void> {
+  #makePause({ signal, timeoutMs = Infinity }: WaitOptions): () => Promise<void> {
     const { host } = this.#bus;
     const deadline = host.now() + timeoutMs * 1000;
     throwIfAborted(signal);

@@ -1,22 +1,14 @@
 import { isWord } from '../../common/checks.js';
-import { MmcsdError } from '../../common/errors.js';
-import {
-  type BusRequest,
-  type BusSettings,
-  type Command,
-  type DataPhase,
-  FRAMINGS,
-  type HostInfo,
-  isCounted,
-  RESPONSE_KINDS,
-} from './host.js';
+import { refuseArgument } from '../../common/errors.js';
+import type { BusRequest, BusSettings, Command, DataPhase, HostInfo } from './host.js';
+import { FRAMINGS, isCounted, RESPONSE_KINDS } from './host.js';
 import { BLEN_MAX, NBLK_MAX } from './registers.js';
 
 const MOST_COMMANDS = 8;
 const LONGEST_WAIT_US = 3600e6;
 
 function refuse(flaw: string): never {
-  throw new MmcsdError('BAD_ARGUMENT', `${flaw}; correct the request`);
+  refuseArgument(`${flaw}; correct the request`);
 }
 
 function isWithin(value: number, least: number, most: number): boolean {

@@ -1,15 +1,9 @@
 import type { Interrupt, Port, Registers } from '../port/port.js';
 import type { SocProfile } from '../soc/profiles.js';
 import { Events } from './events.js';
-import { Fault } from './fault.js';
 import type { FifoFormat } from './fifo.js';
-import {
-  type BusSettings,
-  type Command,
-  type DataPhase,
-  isCounted,
-  type ResponseKind,
-} from './host.js';
+import type { BusSettings, Command, DataPhase, FaultCode, ResponseKind } from './host.js';
+import { isCounted } from './host.js';
 import * as R from './registers.js';
 
 /** What the production drivers allow for a reset or a new clock to take hold. */
@@ -26,7 +20,15 @@ const RESPONSE_BITS: Record<ResponseKind, number> = {
   r3: R.RSPFMT_R3,
 };
 
+export const ANSWERED = R.RSPDNE | R.TOUTRS | R.CRCRS;
 export const ERRORS = R.TOUTRS | R.CRCRS | R.TOUTRD | R.CRCRD | R.CRCWR;
+
+/** Ends a request early. It never leaves the host: it becomes the reply's `fault`. */
+export class HostFault extends Error {
+  constructor(readonly code: FaultCode) {
+    super(code);
+  }
+}
 
 /** The controller's registers, as the steps that SPRUE30B's procedures are made of. */
 export class Controller {
@@ -151,13 +153,13 @@ export class Controller {
   checkErrors(): void {
     const { seen } = this.events;
     if ((seen & ERRORS) === 0) return;
-    if (seen & R.TOUTRS) throw new Fault('RESPONSE_TIMEOUT');
-    if (seen & R.CRCRS) throw new Fault('RESPONSE_CRC');
-    if (seen & R.TOUTRD) throw new Fault('DATA_TIMEOUT');
-    if (seen & R.CRCRD) throw new Fault('DATA_CRC');
+    if (seen & R.TOUTRS) throw new HostFault('RESPONSE_TIMEOUT');
+    if (seen & R.CRCRS) throw new HostFault('RESPONSE_CRC');
+    if (seen & R.TOUTRD) throw new HostFault('DATA_TIMEOUT');
+    if (seen & R.CRCRD) throw new HostFault('DATA_CRC');
     // CRCWR also stands for a block that got no answer at all.
     const isSilent = (this.registers.read(R.MMCDRSP) & 0xff) === R.DRSP_NO_ANSWER;
-    throw new Fault(isSilent ? 'WRITE_TIMEOUT' : 'WRITE_CRC');
+    throw new HostFault(isSilent ? 'WRITE_TIMEOUT' : 'WRITE_CRC');
   }
 
   isBusy(): boolean {
@@ -174,7 +176,7 @@ export class Controller {
     }
     const isFree = (us: number): boolean => registers.pollLevel(R.MMCST1, R.BUSY, 0, us);
     if (isFree(0) || (await events.repeat(isFree, deadline, 0))) return;
-    throw new Fault('BUSY_TIMEOUT');
+    throw new HostFault('BUSY_TIMEOUT');
   }
 
   /** The counter lasts only 85 ms at 25 MHz; past its range it is off, and software keeps time. */

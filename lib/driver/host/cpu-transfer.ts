@@ -1,9 +1,9 @@
 // SPRUE30B 3.2, 3.4, 3.6 and 3.8: the CPU moves the data.
-import { Fault } from './fault.js';
+import { HostFault } from './controller.js';
 import type { FifoFormat } from './fifo.js';
 import { isCounted } from './host.js';
 import * as R from './registers.js';
-import type { Mover, Transfer } from './transfer.js';
+import type { DataPath, Transfer } from './transfer.js';
 
 /** The pump returns to the event loop at least this often, even if the FIFO never makes it wait. */
 const LONGEST_RUN_BYTES = 16 * 1024;
@@ -12,7 +12,7 @@ const STALL_US = 60;
 /** With the 16-byte threshold, a DM6446 was seen to stop raising ready interrupts. */
 const LOOK_US = 2000;
 
-class Pump implements Mover {
+class Pump implements DataPath {
   readonly lookUs: number = LOOK_US;
   readonly stalled = 'CONTROLLER_STALLED';
   private moved: number = 0;
@@ -57,7 +57,7 @@ class Pump implements Mover {
         if (events.seen & R.DATDNE) return;
         await this.pause();
       }
-      await events.breathe(port.now());
+      await events.yieldToEventLoop(port.now());
     }
   }
 }
@@ -69,13 +69,13 @@ async function write(transfer: Transfer, format: FifoFormat): Promise<void> {
   pump.moveNow(format.burstBytes);
   controller.send(command, 0);
   await pump.moveUpTo(data.bytes.length);
-  if (pump.left() > 0) throw new Fault('CONTROLLER_STALLED');
+  if (pump.left() > 0) throw new HostFault('CONTROLLER_STALLED');
   if (isCounted(data)) return transfer.end(pump);
   while ((controller.registers.read(R.MMCST1) & R.FIFOEMP) === 0) {
     await pump.pause();
-    await controller.events.breathe(controller.port.now());
+    await controller.events.yieldToEventLoop(controller.port.now());
   }
-  return transfer.outlastTail(0);
+  return transfer.waitForLastBlock(0);
 }
 
 async function read(transfer: Transfer, format: FifoFormat): Promise<void> {
@@ -85,8 +85,8 @@ async function read(transfer: Transfer, format: FifoFormat): Promise<void> {
   controller.send(command, controller.soc.controllerVersion === 2 ? R.DMATRIG : 0);
   if (!isCounted(data)) {
     await pump.moveUpTo(length);
-    if (pump.left() > 0) throw new Fault('CONTROLLER_STALLED');
-    await transfer.outlastTail(0);
+    if (pump.left() > 0) throw new HostFault('CONTROLLER_STALLED');
+    await transfer.waitForLastBlock(0);
     // The card has sent on until the FIFO stopped the clock, and no command can go out without it.
     controller.reset();
     return;
@@ -99,7 +99,7 @@ async function read(transfer: Transfer, format: FifoFormat): Promise<void> {
   await pump.moveUpTo(whole);
   // A short tail never fills the FIFO: only DATDNE says that it is there.
   await transfer.end(pump);
-  if (pump.left() > format.capacityBytes) throw new Fault('CONTROLLER_STALLED');
+  if (pump.left() > format.capacityBytes) throw new HostFault('CONTROLLER_STALLED');
   pump.moveNow(pump.left());
 }
 

@@ -1,5 +1,5 @@
 import { MmcsdError } from '../../common/errors.js';
-import { Line } from '../../common/turn-queue.js';
+import { TurnQueue } from '../../common/turn-queue.js';
 import type { Psc } from '../soc/psc.js';
 import { checkBus, checkRequest, checkWait } from './check-request.js';
 import type { Controller } from './controller.js';
@@ -25,9 +25,9 @@ export interface Power {
 export class DavinciHost implements Host {
   private readonly sequencer: Sequencer;
   /** Each call's data, if EDMA is to move it. */
-  private readonly line: Line<DataPhase | undefined> = new Line();
+  private readonly queue: TurnQueue<DataPhase> = new TurnQueue();
   /** Lets the last request go on to its copy and its caller. */
-  private deliver: (() => void) | undefined;
+  private wakePrevious: (() => void) | undefined;
   private isDmaActive: boolean = false;
   private isPowered: boolean = true;
   private wasGood: boolean = true;
@@ -48,26 +48,27 @@ export class DavinciHost implements Host {
   }
 
   async execute(request: BusRequest): Promise<Reply> {
-    const { dma, line } = this;
+    const { dma, queue } = this;
     const data = checkRequest(request, this.info);
-    const dmaData = data && dma?.suits(data) ? data : undefined;
-    const turn = this.join(dmaData);
+    const dmaData = data && dma?.canTransfer(data) ? data : undefined;
+    this.checkOpen();
+    const turn = queue.join(dmaData);
     let isGood = false;
     try {
       if (turn) await this.awaitTurn(turn);
       if (request.chained && !this.wasGood)
         return { startUs: this.now(), answers: [], fault: SKIPPED };
       if (!this.isPowered) await this.powerUp();
-      const reply = await this.sequencer.run(request, this.overlap);
+      const reply = await this.sequencer.run(request, this.onDmaStarted);
       isGood = !reply.fault;
       return reply;
     } finally {
       this.wasGood = isGood;
       this.isDmaActive = false;
-      this.handOver();
-      line.leave();
+      this.releasePrevious();
+      queue.leave();
       if (dma && dmaData) {
-        if (line.members[0]) await this.nextOnTheBus();
+        if (queue.members[0]) await this.nextOnTheBus();
         dma.release(dmaData, isGood);
         this.stageNext();
       }
@@ -99,7 +100,7 @@ export class DavinciHost implements Host {
       events.clear();
       controller.detectEdges(true);
       for (let left = us; left > 0 && !events.spin(DATED, 0); left = deadline - port.now()) {
-        await port.linger(Math.ceil(Math.min(left, EDGE_LOOK_US)));
+        await port.sleepRealTime(Math.ceil(Math.min(left, EDGE_LOOK_US)));
       }
       controller.detectEdges(false);
       return events.spin(DATED, 0);
@@ -123,13 +124,13 @@ export class DavinciHost implements Host {
   }
 
   /** Called once EDMA is at work, when the last request's copy and the next one's cost no bus time. */
-  private readonly overlap = (): void => {
+  private readonly onDmaStarted = (): void => {
     this.isDmaActive = true;
-    this.handOver();
+    this.releasePrevious();
     this.stageNext();
   };
 
-  /** The turn is waited for even if staging fails, since only the head may leave the line. */
+  /** The turn is waited for even if staging fails, since only the head may leave the queue. */
   private async awaitTurn(turn: Promise<void>): Promise<void> {
     try {
       this.stageNext();
@@ -139,31 +140,26 @@ export class DavinciHost implements Host {
   }
 
   private nextOnTheBus(): Promise<void> {
-    return new Promise((resolve) => (this.deliver = resolve));
+    return new Promise((resolve) => (this.wakePrevious = resolve));
   }
 
-  private handOver(): void {
-    this.deliver?.();
-    this.deliver = undefined;
+  private releasePrevious(): void {
+    this.wakePrevious?.();
+    this.wakePrevious = undefined;
   }
 
   private stageNext(): void {
-    const next = this.isDmaActive ? this.line.members[1] : undefined;
+    const next = this.isDmaActive ? this.queue.members[1] : undefined;
     if (next) this.dma?.stage(next);
   }
 
-  private join(dmaData: DataPhase | undefined): Promise<void> | undefined {
+  private checkOpen(): void {
     if (this.closing) throw new MmcsdError('CLOSED', 'the controller is closed; open it again');
-    return this.line.join(dmaData);
   }
 
   private async call<T>(work: () => Promise<T>): Promise<T> {
-    await this.join(undefined);
-    try {
-      return await work();
-    } finally {
-      this.line.leave();
-    }
+    this.checkOpen();
+    return this.queue.run(work);
   }
 
   private async powerUp(): Promise<void> {

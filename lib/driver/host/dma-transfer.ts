@@ -2,33 +2,32 @@
 // CPU fills or empties the other.
 import { MIB, SECTOR_BYTES } from '../../common/quantity.js';
 import { type DmaBuffer, LONGEST_SPIN_US } from '../port/port.js';
-import { ERRORS } from './controller.js';
+import { ERRORS, HostFault } from './controller.js';
 import { CCNT_MAX, type EdmaChannel, type EdmaChannels } from './edma.js';
-import { Fault } from './fault.js';
 import type { FifoFormat } from './fifo.js';
 import { type DataPhase, isCounted } from './host.js';
 import * as R from './registers.js';
-import type { Mover, Transfer } from './transfer.js';
+import type { DataPath, Transfer } from './transfer.js';
 
 /** Larger requests gain nothing on the bus, and make progress and cancelling coarse. */
 export const LARGEST_REQUEST_BYTES = MIB;
 const LOOK_US = 50_000;
 
 /** A half of the DMA buffer. */
-interface Half {
+interface BufferHalf {
   readonly offset: number;
   holds: DataPhase | undefined;
 }
 
-function moverOf(channel: EdmaChannel): Mover {
+function dataPathOf(channel: EdmaChannel): DataPath {
   return { lookUs: LOOK_US, stalled: 'DMA_FAILED', left: () => channel.eventsLeft() };
 }
 
 export class Dma {
   readonly maxBytes: number;
-  private readonly low: Half;
-  private readonly high: Half;
-  private readonly movers: { readonly rx: Mover; readonly tx: Mover };
+  private readonly low: BufferHalf;
+  private readonly high: BufferHalf;
+  private readonly paths: { readonly rx: DataPath; readonly tx: DataPath };
 
   constructor(
     private readonly channels: EdmaChannels,
@@ -43,16 +42,16 @@ export class Dma {
     this.maxBytes = most - (most % SECTOR_BYTES);
     this.low = { offset: 0, holds: undefined };
     this.high = { offset: this.maxBytes, holds: undefined };
-    this.movers = { rx: moverOf(channels.rx), tx: moverOf(channels.tx) };
+    this.paths = { rx: dataPathOf(channels.rx), tx: dataPathOf(channels.tx) };
   }
 
   /** A part of a threshold raises no event, and an uncounted transfer raises too many. */
-  suits(data: DataPhase): boolean {
+  canTransfer(data: DataPhase): boolean {
     return data.blockBytes % SECTOR_BYTES === 0 && isCounted(data) && !data.settleUs;
   }
 
   /** Gives `data` a half of the buffer if one is free, and copies it there if it is to be written. */
-  stage(data: DataPhase): Half | undefined {
+  stage(data: DataPhase): BufferHalf | undefined {
     const half = this.halfWith(data) ?? this.halfWith(undefined);
     if (!half || half.holds) return half;
     if (data.toCard) this.buffer.copyIn(half.offset, data.bytes);
@@ -68,35 +67,35 @@ export class Dma {
     if (isGood && !data.toCard) this.buffer.copyOut(half.offset, data.bytes);
   }
 
-  /** `meanwhile` is called once the bus is at work. */
-  async transfer(transfer: Transfer, meanwhile: () => void): Promise<void> {
+  /** `onDmaStarted` is called once the bus is at work. */
+  async transfer(transfer: Transfer, onDmaStarted: () => void): Promise<void> {
     const { controller, command, data, request } = transfer;
     const { events } = controller;
     const { length } = data.bytes;
     const channel = data.toCard ? this.channels.tx : this.channels.rx;
     const half = this.stage(data);
     // The last check before EDMA gets an address, which nothing else would check.
-    if (!half || length > this.maxBytes) throw new Fault('DMA_FAILED');
+    if (!half || length > this.maxBytes) throw new HostFault('DMA_FAILED');
     controller.prepareData(data, this.format, request.readTimeoutUs);
     events.clear();
     channel.arm(this.buffer.address + half.offset, length, this.format.thresholdBytes);
     try {
       controller.send(command, R.DMATRIG);
       const dueAt = controller.port.now() + controller.wireUs(length);
-      const mover = data.toCard ? this.movers.tx : this.movers.rx;
-      meanwhile();
+      const path = data.toCard ? this.paths.tx : this.paths.rx;
+      onDmaStarted();
       events.spin(R.RSPDNE | ERRORS);
       // One wait is nearly always enough, and each async call costs 6,000 instructions on QuickJS.
-      if (!transfer.isDone()) await transfer.pause(transfer.endMask, mover, dueAt);
-      if (!transfer.isDone()) await transfer.end(mover, dueAt);
+      if (!transfer.isDone()) await transfer.pause(transfer.endMask, path, dueAt);
+      if (!transfer.isDone()) await transfer.end(path, dueAt);
       // DATDNE can come while the last FIFO-load is still on its way to memory.
-      if (!channel.hasCompleted(LONGEST_SPIN_US)) throw new Fault('DMA_FAILED');
+      if (!channel.hasCompleted(LONGEST_SPIN_US)) throw new HostFault('DMA_FAILED');
     } finally {
       channel.disarm();
     }
   }
 
-  private halfWith(data: DataPhase | undefined): Half | undefined {
+  private halfWith(data: DataPhase | undefined): BufferHalf | undefined {
     if (this.low.holds === data) return this.low;
     return this.high.holds === data ? this.high : undefined;
   }

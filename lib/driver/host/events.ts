@@ -6,8 +6,8 @@ const BRIEF_SPIN_US = 40;
 /** With a FIFO-load or a copy on top, the event loop still waits only about a millisecond. */
 const SLICE_US = 500;
 /** A poll that is this far overdue starts to sleep between looks. */
-const EAGER_US = 20_000;
-const NAP_US = 1000;
+const BUSY_POLL_US = 20_000;
+const POLL_SLEEP_US = 1000;
 const JUST_NOW = -1;
 
 /** The one reader of MMCST0. Each read destroys the events in it, so they are gathered here. */
@@ -60,7 +60,7 @@ export class Events {
   }
 
   /** A promise to await if spinning has kept other work waiting for long enough. */
-  breathe(now: number): Promise<void> | undefined {
+  yieldToEventLoop(now: number): Promise<void> | undefined {
     if (this.yieldedAt === JUST_NOW) this.yieldedAt = now;
     if (now - this.yieldedAt < SLICE_US) return undefined;
     this.yieldedAt = now;
@@ -75,14 +75,15 @@ export class Events {
   ): Promise<boolean> {
     const { port } = this;
     let now = port.now();
-    const eagerUntil = Math.max(now, dueAt) + EAGER_US;
+    const busyPollUntil = Math.max(now, dueAt) + BUSY_POLL_US;
     for (;;) {
-      const isEarly = Math.min(dueAt, deadline) - now > 3 * NAP_US;
-      if (isEarly) await port.sleep(Math.floor(Math.min(dueAt, deadline) - now) - 2 * NAP_US);
-      else if (now > eagerUntil) await port.sleep(NAP_US);
-      else await this.breathe(now);
+      const isEarly = Math.min(dueAt, deadline) - now > 3 * POLL_SLEEP_US;
+      if (isEarly)
+        await port.sleep(Math.floor(Math.min(dueAt, deadline) - now) - 2 * POLL_SLEEP_US);
+      else if (now > busyPollUntil) await port.sleep(POLL_SLEEP_US);
+      else await this.yieldToEventLoop(now);
       const isLate = port.now() >= deadline;
-      if (look(isLate || now > eagerUntil ? 0 : SLICE_US)) return true;
+      if (look(isLate || now > busyPollUntil ? 0 : SLICE_US)) return true;
       if (isLate) return false;
       now = port.now();
     }

@@ -6,11 +6,10 @@ import type { Board } from '../soc/board.js';
 import { confirmChip, readFunctionClock, setUpPins } from '../soc/bring-up.js';
 import { PROFILES, type SlotProfile, slotProfile } from '../soc/profiles.js';
 import { Psc } from '../soc/psc.js';
-import { Controller } from './controller.js';
+import { Controller, HostFault } from './controller.js';
 import { DavinciHost } from './davinci-host.js';
 import { Dma, LARGEST_REQUEST_BYTES } from './dma-transfer.js';
 import { type EdmaChannels, mapEdma } from './edma.js';
-import { Fault } from './fault.js';
 import { FifoFormat } from './fifo.js';
 import type { Host, HostInfo } from './host.js';
 import type { HostOptions } from './options.js';
@@ -23,7 +22,7 @@ const LEFTOVER_BUSY_US = 3e6;
 const SEE_DOCTOR = '`mmcsd doctor` prints the fix';
 
 /** Stops whatever a killed predecessor left armed. Returns why, if EDMA cannot be used. */
-async function quietEdma(
+async function stopEdma(
   port: Port,
   psc: Psc,
   slot: SlotProfile,
@@ -73,7 +72,7 @@ async function startBus(controller: Controller): Promise<boolean> {
   const { events, port, registers } = controller;
   const { interrupt } = events;
   await controller.waitWhileBusy(LEFTOVER_BUSY_US, false).catch((error: unknown) => {
-    if (!(error instanceof Fault)) throw error;
+    if (!(error instanceof HostFault)) throw error;
   });
   // An edge from before now would prove nothing.
   await interrupt?.wait(0);
@@ -130,7 +129,7 @@ async function bringUp(port: Port, board: Board, options: HostOptions): Promise<
   confirmChip(port, soc);
   const functionClockHz = readFunctionClock(port, soc, slot, options.referenceHz);
   const psc = new Psc(port, slot.pscBase);
-  const channels = await quietEdma(port, psc, slot, range !== undefined);
+  const channels = await stopEdma(port, psc, slot, range !== undefined);
   let dma: Dma | undefined;
   if (typeof channels === 'string') noDma ??= channels;
   else if (range) dma = new Dma(channels, port.mapBuffer(range.address, range.bytes), format);

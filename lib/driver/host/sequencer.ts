@@ -1,23 +1,15 @@
-import { type Controller, ERRORS } from './controller.js';
+import { ANSWERED, type Controller, ERRORS, HostFault } from './controller.js';
 import { transferByCpu } from './cpu-transfer.js';
 import type { Dma } from './dma-transfer.js';
-import { Fault } from './fault.js';
 import { FifoFormat } from './fifo.js';
-import {
-  type Answer,
-  type BusRequest,
-  type Command,
-  type DataPhase,
-  matches,
-  type Reply,
-} from './host.js';
+import type { Answer, BusRequest, Command, DataPhase, Reply } from './host.js';
+import { matches } from './host.js';
 import * as R from './registers.js';
 import { Transfer } from './transfer.js';
 
 /** MMCTOR ends a wait for a response far sooner. This is for a controller that says nothing. */
 const COMMAND_US = 50_000;
 const REPEAT_US = 200;
-const ANSWERED = R.RSPDNE | R.TOUTRS | R.CRCRS;
 const NO_WORDS: readonly number[] = [];
 /** A card pulls DAT0 low two clocks after a response or a token, if it is going to. */
 const BUSY_START_CLOCKS = 8;
@@ -34,8 +26,8 @@ export class Sequencer {
     this.plainFormat = new FifoFormat(format.capacityBytes);
   }
 
-  /** `meanwhile` is called once EDMA is at work, if it is used. */
-  async run(request: BusRequest, meanwhile: () => void): Promise<Reply> {
+  /** `onDmaStarted` is called once EDMA is at work, if it is used. */
+  async run(request: BusRequest, onDmaStarted: () => void): Promise<Reply> {
     const { controller } = this;
     const { events, port } = controller;
     const { commands } = request;
@@ -52,36 +44,40 @@ export class Sequencer {
           await controller.waitWhileBusy(request.busyTimeoutUs, false);
         }
         if (data) {
-          await this.transfer(new Transfer(controller, request, command, data, answer), meanwhile);
+          await this.transfer(
+            new Transfer(controller, request, command, data, answer),
+            onDmaStarted,
+          );
           if (data.toCard && (events.seen & R.DATDNE) === 0) write = 'open';
-          if (data.toCard && !data.stopFollows) await this.outlastBusy(request, false);
+          if (data.toCard && !data.stopFollows) await this.waitWhileBusy(request, false);
         } else {
           // After a write that has not ended, a late CRCWR or DATDNE is still that write's.
           events.clear(write === 'open' ? ERRORS | R.DATDNE : 0);
           controller.send(command, 0);
-          if (!this.isOverAtOnce(command, answer)) await this.seeThrough(request, command, answer);
+          if (!this.completesAtOnce(command, answer))
+            await this.awaitCompletion(request, command, answer);
           if (write === 'open') write = this.hasWriteEnded() ? 'ended' : 'unconfirmed';
           if (command.expect && !matches(answer.words[0] ?? 0, command.expect))
-            throw new Fault('CARD_ERROR');
+            throw new HostFault('CARD_ERROR');
         }
         nowUs = answer.endUs = port.now();
       }
-      if (write !== 'ended') throw new Fault('WRITE_UNCONFIRMED');
+      if (write !== 'ended') throw new HostFault('WRITE_UNCONFIRMED');
     } catch (error) {
-      if (!(error instanceof Fault)) throw error;
+      if (!(error instanceof HostFault)) throw error;
       fault = { code: error.code, controllerStatus: events.seen };
       controller.reset();
       nowUs = (answers.at(-1) as Answer).endUs = port.now();
     }
     // Quick requests never sleep, so a long run of them must make room for other work.
-    const breath = events.breathe(nowUs);
-    if (breath) await breath;
+    const yielding = events.yieldToEventLoop(nowUs);
+    if (yielding) await yielding;
     return fault ? { startUs, answers, fault } : { startUs, answers };
   }
 
-  private transfer(transfer: Transfer, meanwhile: () => void): Promise<void> {
+  private transfer(transfer: Transfer, onDmaStarted: () => void): Promise<void> {
     const { data } = transfer;
-    if (this.dma?.suits(data)) return this.dma.transfer(transfer, meanwhile);
+    if (this.dma?.canTransfer(data)) return this.dma.transfer(transfer, onDmaStarted);
     return transferByCpu(transfer, this.formatFor(data));
   }
 
@@ -91,24 +87,28 @@ export class Sequencer {
   }
 
   /** The usual end of a command, which needs no promise: a quick response, and nothing to follow. */
-  private isOverAtOnce(command: Command, answer: Answer): boolean {
+  private completesAtOnce(command: Command, answer: Answer): boolean {
     if (command.response === 'r1b' || !this.controller.events.spin(ANSWERED)) return false;
     this.takeResponse(command, answer);
     return !this.mustRepeat(command, answer);
   }
 
-  private async seeThrough(request: BusRequest, command: Command, answer: Answer): Promise<void> {
+  private async awaitCompletion(
+    request: BusRequest,
+    command: Command,
+    answer: Answer,
+  ): Promise<void> {
     const { controller } = this;
     const { events, port } = controller;
     const deadline = port.now() + request.busyTimeoutUs;
     for (;;) {
       if (!events.spin(ANSWERED) && !(await events.wait(ANSWERED, port.now() + COMMAND_US))) {
-        throw new Fault('CONTROLLER_STALLED');
+        throw new HostFault('CONTROLLER_STALLED');
       }
       this.takeResponse(command, answer);
-      if (command.response === 'r1b') await this.outlastBusy(request, true);
+      if (command.response === 'r1b') await this.waitWhileBusy(request, true);
       if (!this.mustRepeat(command, answer)) return;
-      if (port.now() > deadline) throw new Fault('BUSY_TIMEOUT');
+      if (port.now() > deadline) throw new HostFault('BUSY_TIMEOUT');
       await port.sleep(REPEAT_US);
       answer.words = NO_WORDS;
       events.clear();
@@ -127,7 +127,7 @@ export class Sequencer {
     return repeatWhile !== undefined && matches(answer.words[0] ?? 0, repeatWhile);
   }
 
-  private outlastBusy(request: BusRequest, expectsBsydne: boolean): Promise<void> {
+  private waitWhileBusy(request: BusRequest, expectsBsydne: boolean): Promise<void> {
     const { controller } = this;
     controller.port.delay(controller.clocksUs(BUSY_START_CLOCKS));
     return controller.waitWhileBusy(request.busyTimeoutUs, expectsBsydne);

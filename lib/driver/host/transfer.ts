@@ -1,13 +1,6 @@
-import { type Controller, ERRORS } from './controller.js';
-import { Fault } from './fault.js';
-import {
-  type Answer,
-  type BusRequest,
-  type Command,
-  type DataPhase,
-  type FaultCode,
-  matches,
-} from './host.js';
+import { ANSWERED, type Controller, ERRORS, HostFault } from './controller.js';
+import type { Answer, BusRequest, Command, DataPhase, FaultCode } from './host.js';
+import { matches } from './host.js';
 import * as R from './registers.js';
 
 /** Longer than the last FIFO-load, its CRC and the card's token take on one line. */
@@ -16,7 +9,7 @@ const TAIL_CLOCKS = 700;
 const FINISH_US = 300;
 
 /** How data gets through the FIFO, as far as a wait needs to know. */
-export interface Mover {
+export interface DataPath {
   /** The longest sleep between two looks at `left`. */
   readonly lookUs: number;
   /** How much is still to move, in any unit. */
@@ -45,33 +38,30 @@ export class Transfer {
    */
   check(): void {
     const { controller, command } = this;
-    if (
-      !this.isAnswered &&
-      (controller.events.seen & (R.RSPDNE | R.TOUTRS | R.CRCRS)) === R.RSPDNE
-    ) {
+    if (!this.isAnswered && (controller.events.seen & ANSWERED) === R.RSPDNE) {
       this.isAnswered = true;
       this.answer.words = controller.response(command.response);
       if (command.expect && !matches(this.answer.words[0] ?? 0, command.expect)) {
-        throw new Fault('CARD_ERROR');
+        throw new HostFault('CARD_ERROR');
       }
     }
     controller.checkErrors();
   }
 
   /** One bounded wait for a bit of `mask`, to be followed by `check`. It throws if data has stopped. */
-  pause(mask: number, mover: Mover, dueAt: number = 0): Promise<unknown> {
+  pause(mask: number, path: DataPath, dueAt: number = 0): Promise<unknown> {
     const { controller, data, request } = this;
     const now = controller.port.now();
-    const left = mover.left();
+    const left = path.left();
     if (left !== this.lastLeft) {
       const cardUs = data.toCard ? request.busyTimeoutUs : request.readTimeoutUs;
       this.deadline = now + cardUs + controller.clocksUs(8 * data.blockBytes + TAIL_CLOCKS);
       this.lastLeft = left;
     } else if (now >= this.deadline) {
-      throw new Fault(this.blame(mover));
+      throw new HostFault(this.timeoutCause(path));
     }
     const wake = mask | ERRORS | (this.isAnswered ? 0 : R.RSPDNE);
-    const look = Math.min(this.deadline, Math.max(now, dueAt) + mover.lookUs);
+    const look = Math.min(this.deadline, Math.max(now, dueAt) + path.lookUs);
     return controller.events.wait(wake, look, this.isAnswered ? dueAt : 0);
   }
 
@@ -88,20 +78,20 @@ export class Transfer {
   }
 
   /** Waits for the end of a counted transfer. */
-  async end(mover: Mover, dueAt: number = 0): Promise<void> {
+  async end(path: DataPath, dueAt: number = 0): Promise<void> {
     const { endMask } = this;
     const { events } = this.controller;
     this.check();
     while ((events.seen & endMask) === 0) {
-      await this.pause(endMask, mover, dueAt);
+      await this.pause(endMask, path, dueAt);
       this.check();
     }
-    if ((events.seen & R.DATDNE) === 0) await this.outlastTail(FINISH_US);
+    if ((events.seen & R.DATDNE) === 0) await this.waitForLastBlock(FINISH_US);
     else this.checkAnswered();
   }
 
   /** With no DATDNE to come, gives the last block the time to pass or fail its CRC. */
-  async outlastTail(extraUs: number): Promise<void> {
+  async waitForLastBlock(extraUs: number): Promise<void> {
     const { events, port } = this.controller;
     const deadline = port.now() + this.controller.clocksUs(TAIL_CLOCKS) + extraUs;
     if (!events.spin(R.DATDNE | ERRORS)) await events.wait(R.DATDNE | ERRORS, deadline);
@@ -114,15 +104,15 @@ export class Transfer {
     if (!this.isAnswered)
       controller.events.spin(R.RSPDNE | ERRORS, controller.clocksUs(TAIL_CLOCKS));
     this.check();
-    if (!this.isAnswered) throw new Fault('CONTROLLER_STALLED');
+    if (!this.isAnswered) throw new HostFault('CONTROLLER_STALLED');
   }
 
-  private blame(mover: Mover): FaultCode {
+  private timeoutCause(path: DataPath): FaultCode {
     const levels = this.controller.registers.read(R.MMCST1);
-    if (!this.data.toCard && levels & R.FIFOFUL) return mover.stalled;
+    if (!this.data.toCard && levels & R.FIFOFUL) return path.stalled;
     if (!this.isAnswered) return 'CONTROLLER_STALLED';
     if (!this.data.toCard) return 'DATA_TIMEOUT';
     if (levels & R.BUSY) return 'BUSY_TIMEOUT';
-    return levels & R.FIFOEMP && mover.left() > 0 ? mover.stalled : 'WRITE_TIMEOUT';
+    return levels & R.FIFOEMP && path.left() > 0 ? path.stalled : 'WRITE_TIMEOUT';
   }
 }

@@ -40,7 +40,7 @@ function parseMessage(bytes: Uint8Array): Record<string, unknown> {
 
 export class Frames {
   /** Grows with every byte that arrives, so that a watchdog can see life. */
-  bytesHeard: number = 0;
+  bytesReceived: number = 0;
   /** Whether a frame has begun to arrive and is not whole yet. */
   isMidFrame: boolean = false;
   /** The end of what came before the greeting. */
@@ -59,7 +59,7 @@ export class Frames {
   async awaitGreeting(): Promise<void> {
     let match: RegExpExecArray | null = null;
     while (!match) {
-      if (this.bytesHeard > LONGEST_BANNER) throw linkError('64 KiB came without a greeting');
+      if (this.bytesReceived > LONGEST_BANNER) throw linkError('64 KiB came without a greeting');
       if (!(await this.fill())) throw linkError('it ended before its greeting');
       const text = this.banner + decodeLatin1(this.unread.subarray(0, LONGEST_BANNER));
       match = GREETING.exec(text);
@@ -121,7 +121,7 @@ export class Frames {
       const bytes = await this.channel.read();
       if (!bytes) return false;
       this.unread = bytes;
-      this.bytesHeard += bytes.length;
+      this.bytesReceived += bytes.length;
     }
     return true;
   }

@@ -16,7 +16,7 @@ interface Waiter {
 
 /** The PC's calls and the board's answers, which come in the same order. */
 export class Link {
-  farTime: number = 0;
+  boardTimeUs: number = 0;
   private readonly frames: Frames;
   private readonly waiters: Waiter[] = [];
   private failure: Promise<MmcsdError> | undefined;
@@ -80,7 +80,7 @@ export class Link {
       if (alive) continue;
       const waiter = this.nextWaiter();
       if (!waiter) throw linkError('an answer came that nobody asked for');
-      if (typeof now === 'number') this.farTime = now;
+      if (typeof now === 'number') this.boardTimeUs = now;
       if (!isObject(error)) {
         waiter.resolve(frame);
         continue;
@@ -98,12 +98,12 @@ export class Link {
   }
 
   private watch(timeouts: number): void {
-    let heard = this.frames.bytesHeard;
+    let heard = this.frames.bytesReceived;
     let silentTicks = 0;
     this.stopWatching = this.channel.every((timeouts * this.timeoutMs) / TICKS, () => {
       // A banner that trickles on is no sign of a server.
-      silentTicks = timeouts > 1 || heard === this.frames.bytesHeard ? silentTicks + 1 : 0;
-      heard = this.frames.bytesHeard;
+      silentTicks = timeouts > 1 || heard === this.frames.bytesReceived ? silentTicks + 1 : 0;
+      heard = this.frames.bytesReceived;
       const time = formatDuration(timeouts * this.timeoutMs * 1000);
       if (silentTicks >= TICKS)
         void this.fail(

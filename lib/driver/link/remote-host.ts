@@ -2,15 +2,8 @@
 import { SECTOR_BYTES } from '../../common/quantity.js';
 import { printable } from '../../common/text.js';
 import { checkRequest } from '../host/check-request.js';
-import {
-  type BusRequest,
-  type BusSettings,
-  dataOf,
-  FAULT_CODES,
-  type Host,
-  type HostInfo,
-  type Reply,
-} from '../host/host.js';
+import type { BusRequest, BusSettings, Host, HostInfo, Reply } from '../host/host.js';
+import { dataOf, FAULT_CODES } from '../host/host.js';
 import { type ControllerOptions, LINKED_KEYS } from '../host/options.js';
 import type { Channel } from './channel.js';
 import { isObject, LINK_VERSION, linkError, LONGEST_DATA } from './frames.js';
@@ -49,7 +42,7 @@ class RemoteHost implements Host {
   ) {}
 
   now(): number {
-    return this.link.farTime;
+    return this.link.boardTimeUs;
   }
 
   async execute(request: BusRequest): Promise<Reply> {

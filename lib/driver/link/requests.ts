@@ -1,5 +1,5 @@
 // A request as a message. Its data goes beside the JSON, and only in the direction that it moves.
-import { MmcsdError } from '../../common/errors.js';
+import { refuseArgument } from '../../common/errors.js';
 import type { BusRequest, Command, DataPhase } from '../host/host.js';
 import { isObject, LONGEST_DATA } from './frames.js';
 
@@ -13,10 +13,7 @@ export function packRequest(request: BusRequest): object {
 }
 
 function refuse(): never {
-  throw new MmcsdError(
-    'BAD_ARGUMENT',
-    'a request over the link is malformed; install the same release at both ends',
-  );
+  refuseArgument('a request over the link is malformed; install the same release at both ends');
 }
 
 function unpackData(data: unknown, sent: Uint8Array): DataPhase {

@@ -28,7 +28,7 @@ class Server {
   private pendingBytes: number = 0;
   private wake: (() => void) | undefined;
   private writes: number = 0;
-  private lastHeard: number = 0;
+  private lastReceived: number = 0;
   private stalledTicks: number = 0;
   private fail: (error: unknown) => void = () => undefined;
 
@@ -154,15 +154,15 @@ class Server {
   /** Tells the far end that work is going on, so that its time-out need not cover a long erase. */
   private tick(): void {
     const { frames } = this;
-    const hasHeard = frames.bytesHeard !== this.lastHeard;
-    this.lastHeard = frames.bytesHeard;
-    const isStuck = !hasHeard && (frames.isMidFrame || this.writes > 0);
+    const hasReceived = frames.bytesReceived !== this.lastReceived;
+    this.lastReceived = frames.bytesReceived;
+    const isStuck = !hasReceived && (frames.isMidFrame || this.writes > 0);
     this.stalledTicks = isStuck ? this.stalledTicks + 1 : 0;
     // A slow line may need minutes for a large answer, and its progress cannot be seen from here.
     const allowed = this.writes > 0 ? 10 * STALL_TICKS : STALL_TICKS;
     if (this.signal?.aborted) this.fail(new MmcsdError('ABORTED', 'the server was told to stop'));
     else if (this.stalledTicks > allowed) this.fail(linkError('it has stalled'));
-    else if (this.writes === 0 && (this.pendingBytes > 0 || (hasHeard && frames.isMidFrame))) {
+    else if (this.writes === 0 && (this.pendingBytes > 0 || (hasReceived && frames.isMidFrame))) {
       this.send({ alive: true }).catch(this.fail);
     }
   }

@@ -46,7 +46,7 @@ export function createPort(
     now: binding.now.bind(binding),
     delay: binding.delay.bind(binding),
     sleep: timers.sleep.bind(timers),
-    linger: timers.linger.bind(timers),
+    sleepRealTime: timers.sleepRealTime.bind(timers),
 
     map(address: number, bytes: number): Registers {
       const window = binding.map(address, bytes);

@@ -50,7 +50,7 @@ export interface Timers {
   /** Waits for hardware. With 0, only lets other work run. */
   sleep(us: number): Promise<void>;
   /** Waits for the outside world, such as a person with a card: this always takes real time. */
-  linger(us: number): Promise<void>;
+  sleepRealTime(us: number): Promise<void>;
 }
 
 /** Raw access to one machine. It knows no command, and all of the driver's time comes from it. */

@@ -1,6 +1,7 @@
 // EDMA bypasses the MMU, so the buffer is only ever one that the board's owner has named.
-import { MmcsdError } from '../../common/errors.js';
+import { refuseArgument } from '../../common/errors.js';
 import { formatBytes, KIB, MIB, parseBytes, parseInteger } from '../../common/quantity.js';
+import { viewOf } from '../../common/sectors.js';
 import { hex, printable } from '../../common/text.js';
 import type { MemoryRange } from './board.js';
 import type { SocProfile } from './profiles.js';
@@ -15,7 +16,7 @@ export function parseMemoryRange(text: string, name: string): MemoryRange {
   const [size, address, ...rest] = text.split('@');
   if (!size || !address || rest.length > 0) {
     const message = `${name} cannot be "${printable(text)}"; give SIZE@ADDRESS, such as 2M@0x87000000`;
-    throw new MmcsdError('BAD_ARGUMENT', message);
+    refuseArgument(message);
   }
   return { bytes: parseBytes(size, name), address: parseInteger(address, name) };
 }
@@ -45,7 +46,7 @@ function fittedRam(system: System): MemoryRange[] {
   const nodes = (system.list(DEVICE_TREE) ?? []).filter((name) => /^memory(@|$)/.test(name));
   return nodes.flatMap((node) => {
     const reg = system.read(`${DEVICE_TREE}/${node}/reg`) ?? new Uint8Array();
-    const cells = new DataView(reg.buffer, reg.byteOffset, reg.length);
+    const cells = viewOf(reg);
     return Array.from({ length: Math.floor(reg.length / 8) }, (_, bank) => ({
       address: cells.getUint32(8 * bank),
       bytes: cells.getUint32(8 * bank + 4),

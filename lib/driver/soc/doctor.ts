@@ -14,7 +14,7 @@ import { findUio, UIO_FIX } from './uio.js';
 
 const PAGE_BYTES = 0x1000;
 
-export interface Finding {
+export interface DoctorFinding {
   readonly step: string;
   /** With a `warning` the driver works, but more slowly. */
   readonly status: 'ok' | 'warning' | 'failed';
@@ -22,7 +22,7 @@ export interface Finding {
   readonly fix?: string;
 }
 
-function attempt(step: string, check: () => string): Finding {
+function attempt(step: string, check: () => string): DoctorFinding {
   try {
     return { step, status: 'ok', detail: check() };
   } catch (error) {
@@ -81,7 +81,7 @@ export function examineBoard(
   system: System,
   options: BoardOptions,
   openPort: () => Port,
-): Finding[] {
+): DoctorFinding[] {
   const found: { board?: Board } = {};
   const chip = attempt('chip', () => {
     const { soc, slot } = (found.board = findController(system, options));

@@ -1,7 +1,7 @@
 import { printable } from '../../common/text.js';
 import { SOC_NAMES, type SocName } from './board.js';
 import { PROFILES } from './profiles.js';
-import { readText, SetupError, type System } from './system.js';
+import { readCpuInfo, readText, SetupError, type System } from './system.js';
 
 const ARM926 = /^(CPU part\s*: 0x926|(Processor|model name)\s*: ARM926)/m;
 
@@ -11,11 +11,9 @@ const ARM926 = /^(CPU part\s*: 0x926|(Processor|model name)\s*: ARM926)/m;
  */
 export function identifySoc(system: System, claimed?: SocName): SocName {
   const cpuinfo = readText(system, '/proc/cpuinfo');
-  const field = (name: string): string =>
-    new RegExp(`^${name}\\s*: (.*)$`, 'm').exec(cpuinfo)?.[1] ?? '';
   const names = [
     ...readText(system, '/proc/device-tree/compatible').split('\0'),
-    field('Hardware'),
+    readCpuInfo(system, 'Hardware'),
   ].filter(Boolean);
 
   const found = SOC_NAMES.find((soc) => names.some((name) => PROFILES[soc].knownAs.test(name)));
@@ -25,7 +23,7 @@ export function identifySoc(system: System, claimed?: SocName): SocName {
   }
   if (found) return found;
 
-  const machine = printable(names[0] ?? (field('model name') || 'unknown'));
+  const machine = printable(names[0] ?? (readCpuInfo(system, 'model name') || 'unknown'));
   if (!ARM926.test(cpuinfo) || names.some((name) => /DM646/i.test(name))) {
     throw new SetupError(
       'NO_CONTROLLER',

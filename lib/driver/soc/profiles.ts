@@ -1,5 +1,5 @@
 // One row of data for each chip family. The figures are those that Linux and U-Boot use.
-import { MmcsdError } from '../../common/errors.js';
+import { refuseArgument } from '../../common/errors.js';
 import type { SocName } from './board.js';
 
 /** Bits to set in a register of the system module: [offset, mask, value]. */
@@ -191,5 +191,5 @@ export function slotProfile(soc: SocName, slot: number): SlotProfile {
   const profile = slots[slot];
   if (profile) return profile;
   const known = [...slots.keys()].join(' or ');
-  throw new MmcsdError('BAD_ARGUMENT', `the ${title} has no slot ${slot}; use slot ${known}`);
+  refuseArgument(`the ${title} has no slot ${slot}; use slot ${known}`);
 }

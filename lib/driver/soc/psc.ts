@@ -3,7 +3,7 @@ import type { Port, Registers } from '../port/port.js';
 
 const PTCMD = 0x120;
 const PTSTAT = 0x128;
-const MDSTAT = 0x800;
+export const MDSTAT = 0x800;
 const MDCTL = 0xa00;
 const WINDOW_BYTES = 0xb00;
 

@@ -46,6 +46,10 @@ export function readText(system: System, path: string): string {
   return bytes ? decodeLatin1(bytes) : '';
 }
 
+export function readCpuInfo(system: System, name: string): string {
+  return new RegExp(`^${name}\\s*: (.*)$`, 'm').exec(readText(system, '/proc/cpuinfo'))?.[1] ?? '';
+}
+
 export interface Resource extends MemoryRange {
   readonly name: string;
 }

@@ -2,7 +2,7 @@
 import { EventEmitter } from './emitter.js';
 import { timers } from './timers.js';
 
-type Listener = (event: { type: string; target: Signal }) => void;
+type Listener = (event: { type: string; target: BoardAbortSignal }) => void;
 
 function named(name: string, message: string): Error {
   return Object.assign(new Error(message), { name });
@@ -10,25 +10,25 @@ function named(name: string, message: string): Error {
 
 const fire = Symbol('fire');
 
-export class Signal {
+export class BoardAbortSignal {
   aborted: boolean = false;
   reason: unknown;
   onabort: Listener | null = null;
   readonly #events: EventEmitter = new EventEmitter();
 
-  static abort(reason?: unknown): Signal {
-    return new Signal()[fire](reason);
+  static abort(reason?: unknown): BoardAbortSignal {
+    return new BoardAbortSignal()[fire](reason);
   }
 
-  static timeout(ms: number): Signal {
-    const signal = new Signal();
+  static timeout(ms: number): BoardAbortSignal {
+    const signal = new BoardAbortSignal();
     const reason = named('TimeoutError', 'The operation was aborted due to timeout');
     timers.setTimeout(() => signal[fire](reason), ms).unref();
     return signal;
   }
 
-  static any(sources: Iterable<Signal>): Signal {
-    const signal = new Signal();
+  static any(sources: Iterable<BoardAbortSignal>): BoardAbortSignal {
+    const signal = new BoardAbortSignal();
     for (const source of sources) {
       if (source.aborted) return signal[fire](source.reason);
       source.addEventListener('abort', () => signal[fire](source.reason));
@@ -59,8 +59,8 @@ export class Signal {
   }
 }
 
-export class Controller {
-  readonly signal: Signal = new Signal();
+export class BoardAbortController {
+  readonly signal: BoardAbortSignal = new BoardAbortSignal();
 
   abort(reason?: unknown): void {
     this.signal[fire](reason);

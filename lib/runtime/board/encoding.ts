@@ -36,7 +36,7 @@ export function checkEncoding(name: string): void {
   if (!/^utf-?8$/i.test(name)) throw new RangeError(`mmcsd-board has only UTF-8, not "${name}"`);
 }
 
-export class Encoder {
+export class Utf8Encoder {
   readonly encoding: string = 'utf-8';
 
   encode(text: unknown = ''): Uint8Array {
@@ -44,7 +44,7 @@ export class Encoder {
   }
 }
 
-export class Decoder {
+export class Utf8Decoder {
   readonly encoding: string = 'utf-8';
   readonly fatal: boolean;
   readonly ignoreBOM: boolean;

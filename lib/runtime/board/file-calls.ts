@@ -28,13 +28,13 @@ export function badValue(message: string): TypeError {
 }
 
 /** The kernel would stop at a NUL, and so take the name of some other file. */
-export function checkPath(path: unknown): string {
+export function checkedPath(path: unknown): string {
   if (typeof path === 'string' && !path.includes('\0')) return path;
   throw badValue('a path must be a string without NUL characters');
 }
 
 export function onPath<T>(call: (path: string) => T | number, syscall: string, path: string): T {
-  return checked(call(checkPath(path)), syscall, path);
+  return checked(call(checkedPath(path)), syscall, path);
 }
 
 const [O_WRONLY, O_RDWR, O_CREAT, O_EXCL, O_TRUNC, O_APPEND] = [1, 2, 0o100, 0o200, 0o1000, 0o2000];
@@ -48,7 +48,7 @@ export function openFile(path: string, flags: string, mode: number = 0o666): num
 }
 
 /** Gathers bytes whose number is not known, since files in /proc do not tell their size. */
-export class Gatherer {
+export class GrowingBuffer {
   private bytes: Uint8Array;
   private length: number = 0;
 
@@ -80,9 +80,9 @@ export class Gatherer {
 export function readWhole(path: string): Uint8Array {
   const fd = openFile(path, 'r');
   try {
-    const gatherer = new Gatherer();
-    while (gatherer.add(checked(native.read(fd, gatherer.room(), OWN_POSITION), 'read')));
-    return gatherer.all();
+    const growing = new GrowingBuffer();
+    while (growing.add(checked(native.read(fd, growing.room(), OWN_POSITION), 'read')));
+    return growing.all();
   } finally {
     native.close(fd);
   }

@@ -1,11 +1,13 @@
 // The part of `node:fs/promises` that scripts and commands get.
 import { KIB } from '../../common/quantity.js';
+import { TurnQueue } from '../../common/turn-queue.js';
+import { using } from '../../common/using.js';
 import { bytesOf, checkEncoding, type Data, fromUtf8 } from './encoding.js';
 import {
   badValue,
   checked,
-  checkPath,
-  Gatherer,
+  checkedPath,
+  GrowingBuffer,
   listFolder,
   onPath,
   openFile,
@@ -82,7 +84,7 @@ class FileHandle {
   /** For a pipe or a terminal, which may keep a call waiting for ever. */
   readonly #stream: Stream | undefined;
   /** Calls run in the order in which they were made. */
-  #last: Promise<unknown> = Promise.resolve();
+  readonly #calls: TurnQueue = new TurnQueue();
 
   constructor(fd: number) {
     const stats = new Stats(checked(native.fstat(fd), 'fstat'));
@@ -124,9 +126,9 @@ class FileHandle {
 
   async readFile(options?: Options): Promise<Uint8Array | string> {
     const { encoding } = optionsOf(options);
-    const gatherer = new Gatherer((await this.stat()).size);
-    while (gatherer.add((await this.read(gatherer.room())).bytesRead));
-    return encoding ? fromUtf8(gatherer.all()) : gatherer.all();
+    const growing = new GrowingBuffer((await this.stat()).size);
+    while (growing.add((await this.read(growing.room())).bytesRead));
+    return encoding ? fromUtf8(growing.all()) : growing.all();
   }
 
   async writeFile(data: Data | AsyncIterable<Data>, options?: Options): Promise<void> {
@@ -161,7 +163,7 @@ class FileHandle {
 
   async close(): Promise<void> {
     this.#stream?.stop();
-    await this.#last;
+    await this.#calls.run(() => Promise.resolve());
     const fd = this.#fd;
     this.#fd = -1;
     if (fd >= 0) checked(native.close(fd), 'close');
@@ -169,9 +171,7 @@ class FileHandle {
 
   #call<T = number>(syscall: string, call: (fd: number) => T | number): Promise<T> {
     const work = (): T => checked(this.#fd < 0 ? -EBADF : call(this.#fd), syscall);
-    const result = this.#last.then(() => inTurn(work));
-    this.#last = result.catch(() => undefined);
-    return result;
+    return this.#calls.run(() => inTurn(work));
   }
 }
 
@@ -185,14 +185,6 @@ function partsOf(data: Data | AsyncIterable<Data>): Iterable<Data> | AsyncIterab
 
 export function open(path: string, flags: string = 'r', mode?: number): Promise<FileHandle> {
   return inTurn(() => new FileHandle(openFile(path, flags, mode)));
-}
-
-async function using<T>(handle: FileHandle, use: (handle: FileHandle) => Promise<T>): Promise<T> {
-  try {
-    return await use(handle);
-  } finally {
-    await handle.close();
-  }
 }
 
 export async function readFile(path: string, options?: Options): Promise<Uint8Array | string> {
@@ -232,7 +224,7 @@ export function realpath(path: string): Promise<string> {
 }
 
 export async function rename(from: string, to: string): Promise<void> {
-  await inTurn(() => onPath((name) => native.rename(name, checkPath(to)), 'rename', from));
+  await inTurn(() => onPath((name) => native.rename(name, checkedPath(to)), 'rename', from));
 }
 
 export async function unlink(path: string): Promise<void> {

@@ -1,8 +1,9 @@
 // What a script can import.
 import { fileError, MmcsdError } from '../../common/errors.js';
+import { folderOf } from '../../common/files.js';
 import { decodeText, printable } from '../../common/text.js';
 import * as driver from '../../driver/index.js';
-import type { Signal } from './abort.js';
+import type { BoardAbortSignal } from './abort.js';
 import { readWhole, realPath } from './file-calls.js';
 import * as files from './files.js';
 import { native } from './native.js';
@@ -14,7 +15,7 @@ import { diagnostics } from './tools.js';
 function delayed(
   ms?: number,
   value?: unknown,
-  options: { signal?: Signal } = {},
+  options: { signal?: BoardAbortSignal } = {},
 ): Promise<unknown> {
   const { signal } = options;
   return new Promise((resolve, reject) => {
@@ -53,15 +54,11 @@ export function locate(path: string): string {
   }
 }
 
-function folderOf(path: string): string {
-  return path.slice(0, path.lastIndexOf('/'));
-}
-
 function resolveModule(specifier: string, importer: string): string {
   const builtIn = [specifier, `node:${specifier}`].find((name) => BUILT_IN.has(name));
   if (builtIn) return builtIn;
   if (specifier.startsWith('/')) return locate(specifier);
-  if (/^\.\.?\//.test(specifier)) return locate(`${folderOf(importer)}/${specifier}`);
+  if (/^\.\.?\//.test(specifier)) return locate(`${folderOf(importer)}${specifier}`);
   const message = `${printable(importer)} imports "${printable(specifier)}", which mmcsd-board does not have; use ${[...BUILT_IN.keys()].join(', ')} or a relative path, or run the script under Node with \`via\``;
   throw new MmcsdError('UNSUPPORTED', message);
 }
@@ -87,7 +84,7 @@ function fillMeta(name: string, meta: object): void {
   const place = {
     url: `file://${encodeURI(name)}`,
     filename: name,
-    dirname: folderOf(name) || '/',
+    dirname: folderOf(name).slice(0, -1) || '/',
   };
   Object.assign(meta, exports ? { exports } : place);
 }

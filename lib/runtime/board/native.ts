@@ -48,7 +48,7 @@ interface Native {
 
   readonly after: (us: number, callback: () => void) => number;
   /** Like `after`, but does not keep the program from ending. */
-  readonly meanwhile: (us: number, callback: () => void) => number;
+  readonly afterUnref: (us: number, callback: () => void) => number;
   readonly whenReadable: Watch;
   readonly whenWritable: Watch;
   readonly cancel: (watch: number) => void;

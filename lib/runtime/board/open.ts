@@ -1,6 +1,6 @@
 // This machine's controller: the only one that mmcsd-board reaches.
 import { MmcsdError } from '../../common/errors.js';
-import { Card } from '../../driver/card/card.js';
+import type { Card } from '../../driver/card/card.js';
 import { checkDriverOptions, type DriverOptions } from '../../driver/card/options.js';
 import { Slot } from '../../driver/card/slot.js';
 import type { Host } from '../../driver/host/host.js';
@@ -44,7 +44,7 @@ function openInterrupt(device: string): Interrupt {
 }
 
 export function openPort(): Port {
-  return createPort(native.openMemory('/dev/mem'), { sleep, linger: sleep }, openInterrupt);
+  return createPort(native.openMemory('/dev/mem'), { sleep, sleepRealTime: sleep }, openInterrupt);
 }
 
 const NODE_ONLY = ['sim', 'simCard', 'via', 'linkTimeoutMs'];
@@ -66,7 +66,7 @@ export async function openBoard(options: DriverOptions, target: object = options
 }
 
 export async function openSlot(options: DriverOptions = {}): Promise<Slot> {
-  return new Slot(await openBoard(options), options, (parts) => new Card(parts));
+  return new Slot(await openBoard(options), options);
 }
 
 export async function open(options: DriverOptions = {}): Promise<Card> {

@@ -1,4 +1,5 @@
 // Descriptors that may be pipes or terminals, used without ever blocking the event loop.
+import { TurnQueue } from '../../common/turn-queue.js';
 import { checked } from './file-calls.js';
 import { native } from './native.js';
 
@@ -7,7 +8,7 @@ const EAGAIN = 11;
 
 export class Stream {
   private readonly waits: Set<() => void> = new Set();
-  private written: Promise<unknown> = Promise.resolve();
+  private readonly writes: TurnQueue = new TurnQueue();
   private isStopped: boolean = false;
 
   constructor(private readonly fd: number) {}
@@ -23,7 +24,7 @@ export class Stream {
 
   /** Writes all the parts, after all earlier ones. */
   write(parts: readonly Uint8Array[]): Promise<void> {
-    const writing = this.written.then(async () => {
+    return this.writes.run(async () => {
       for (let rest of parts) {
         while (rest.length > 0) {
           await this.until(native.whenWritable);
@@ -32,8 +33,6 @@ export class Stream {
         }
       }
     });
-    this.written = writing.catch(() => undefined);
-    return writing;
   }
 
   /** Makes every read and write fail, those that are waiting too. */

@@ -17,7 +17,7 @@ function arm(): void {
   if (!first) return;
   const us = Math.ceil((first.dueMs - native.clockMs()) * 1000);
   const isNeeded = queue.some((timer) => timer.hasRef());
-  watch = native[isNeeded ? 'after' : 'meanwhile'](us, () => first.fire());
+  watch = native[isNeeded ? 'after' : 'afterUnref'](us, () => first.fire());
 }
 
 /** Node's `Timeout`. */

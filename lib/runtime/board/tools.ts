@@ -1,5 +1,5 @@
 // The diagnostics that need files or a controller, bound to the board's.
-import type { Runtime } from '../../common/runtime.js';
+import type { Runtime } from '../../common/files.js';
 import { diagnose } from '../../tools/diagnose/diagnose.js';
 import * as portable from '../../tools/index.js';
 import { probe, restoreProbe } from '../../tools/probe/probe.js';

@@ -1,16 +1,16 @@
 import { checkWhole } from '../../common/checks.js';
-import { MmcsdError } from '../../common/errors.js';
+import { refuseArgument } from '../../common/errors.js';
 import { checkDriverOptions, type DriverOptions } from '../../driver/card/options.js';
 import { Slot } from '../../driver/card/slot.js';
 import type { Host } from '../../driver/host/host.js';
 import { openHost } from '../../driver/host/open-host.js';
 import { connect } from '../../driver/link/remote-host.js';
 import { preflight } from '../../driver/soc/preflight.js';
-import { type SimOptions, Simulator } from '../../sim/simulator.js';
+import { Simulator } from '../../sim/simulator.js';
+import type { SimOptions } from '../../sim/types.js';
 import { commandChannel } from './channels.js';
-import { openDevMem } from './dev-mem.js';
 import { NodeCard } from './node-card.js';
-import { systemAt } from './system.js';
+import { openDevMem, systemAt } from './this-machine.js';
 
 /** Where the controller is, and how to drive it. With neither `sim` nor `via`, it is this machine's. */
 export interface OpenOptions extends DriverOptions {
@@ -22,24 +22,22 @@ export interface OpenOptions extends DriverOptions {
   readonly linkTimeoutMs?: number;
 }
 
-function refuse(message: string): never {
-  throw new MmcsdError('BAD_ARGUMENT', message);
-}
-
 /** @internal */
 export function checkOptions(options: OpenOptions): void {
   checkDriverOptions(options, ['sim', 'via', 'linkTimeoutMs']);
   const { sim, via, dmaBuffer } = options as Record<string, unknown>;
   checkWhole(options.linkTimeoutMs ?? 1000, 'linkTimeoutMs', 1000);
   if (sim !== undefined && via !== undefined)
-    refuse('sim and via name two different controllers; give only one');
+    refuseArgument('sim and via name two different controllers; give only one');
   if (sim !== undefined && (typeof sim !== 'object' || !sim))
-    refuse("sim is not an object; give { file: 'card.img' }");
+    refuseArgument("sim is not an object; give { file: 'card.img' }");
   if (via !== undefined && (typeof via !== 'string' || !/^[^\0]*\S[^\0]*$/.test(via))) {
-    refuse('via is not a command; give one such as "ssh root@board mmcsd-board serve"');
+    refuseArgument('via is not a command; give one such as "ssh root@board mmcsd-board serve"');
   }
   if (dmaBuffer && (sim ?? via))
-    refuse("a DMA buffer is only for this machine's controller; give it to `serve` on the board");
+    refuseArgument(
+      "a DMA buffer is only for this machine's controller; give it to `serve` on the board",
+    );
 }
 
 async function openModel(sim: SimOptions | Simulator, options: OpenOptions): Promise<Host> {

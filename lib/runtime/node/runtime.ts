@@ -2,7 +2,7 @@ import * as files from 'node:fs/promises';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { crc32 } from 'node:zlib';
-import type { Runtime } from '../../common/runtime.js';
+import type { Runtime } from '../../common/files.js';
 
 export const nodeRuntime: Runtime = {
   files,

@@ -3,9 +3,9 @@ import { checkChoice, checkKeys, checkWhole } from '../../common/checks.js';
 import type { Cancellation } from '../../common/errors.js';
 import { MIB, SECTOR_BYTES } from '../../common/quantity.js';
 import { chunksOf, randomWords } from '../../common/sectors.js';
+import type { Progress } from '../../driver/block-device.js';
 import type { Card } from '../../driver/card/card.js';
 import type { CardInfo } from '../../driver/card/info.js';
-import type { Progress } from '../../driver/card/queue/scheduler.js';
 import type { BusSettings } from '../../driver/host/host.js';
 import { ceiling, type Direction, type Latencies, latenciesOf } from './timing.js';
 

@@ -2,13 +2,14 @@
 import { checkChoice, checkWhole } from '../../common/checks.js';
 import type { Cancellation } from '../../common/errors.js';
 import { formatBytes } from '../../common/quantity.js';
-import type { Crc32 } from '../../common/runtime.js';
+import type { Crc32 } from '../../common/sectors.js';
+import { using } from '../../common/using.js';
+import type { Progress } from '../../driver/block-device.js';
 import { type Password, passwordBytes } from '../../driver/card/operations/protection.js';
 import type { CardOptions } from '../../driver/card/options.js';
-import type { Progress } from '../../driver/card/queue/scheduler.js';
 import type { Host } from '../../driver/host/host.js';
 import type { Diagnosis, DiagnosisFinding, SurfaceScan } from './diagnosis.js';
-import { Budget } from './examine/budget.js';
+import { TimeBudget } from './examine/budget.js';
 import { Examination } from './examine/examination.js';
 
 /** What `diagnose` takes besides the options of `open`. */
@@ -63,7 +64,7 @@ function descriptionOf({ card, found }: Examination): object {
 function conclude(examination: Examination, host: Host, startUs: number): Diagnosis {
   const { card, partitionTable } = examination;
   const scan = examination.scan?.result;
-  const working = examination.scattered?.working;
+  const working = examination.busErrors?.working;
   const findings = examination.found.findings.toSorted((a, b) => rank(a) - rank(b));
   const main = findings[0]?.blames ? findings[0] : allClear(scan, findings);
   const { soc, slot, mode, wait, modelled } = host.info;
@@ -99,19 +100,11 @@ export async function diagnose<Target extends CardOptions>(
     password: password === undefined ? undefined : passwordBytes(password),
     onProgress,
   };
-  const host = await openHost(target as Target);
-  let diagnosis: Diagnosis;
-  try {
+  return using(await openHost(target as Target), async (host) => {
     const startUs = host.now();
-    const budget = new Budget(host, budgetMs ?? DEFAULT_BUDGET_MS);
+    const budget = new TimeBudget(host, budgetMs ?? DEFAULT_BUDGET_MS);
     const examination = new Examination(budget.guard(signal), budget, crc32, { ...target, ...own });
     await examination.run();
-    diagnosis = conclude(examination, host, startUs);
-  } catch (error) {
-    // The first failure is the one that explains.
-    await host.close().catch(() => undefined);
-    throw error;
-  }
-  await host.close();
-  return diagnosis;
+    return conclude(examination, host, startUs);
+  });
 }

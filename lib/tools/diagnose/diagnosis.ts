@@ -3,6 +3,7 @@ import type { ErrorCode, SectorRange } from '../../common/errors.js';
 import type { CardInfo, CardRegisters } from '../../driver/card/info.js';
 import type { DecodedRegisters } from '../../driver/card/registers/decode.js';
 import type { BusSettings, HostInfo } from '../../driver/host/host.js';
+import type { PartitionTable } from '../disk/partition-table.js';
 import type { Latencies } from './timing.js';
 
 /** What is at fault: nothing, the card, the lines to it, or the slot and its supply. */
@@ -71,20 +72,6 @@ export interface SurfaceScan extends BusSettings {
   /** Reads that were over 100 ms late once, and not when repeated. */
   readonly stalls: number;
   readonly zones: readonly Zone[];
-}
-
-export interface PartitionEntry extends SectorRange {
-  readonly number: number;
-  /** An MBR's type byte in hex, or a GPT's type GUID. */
-  readonly type: string;
-  /** The card's own text, which may not be printable. */
-  readonly name?: string;
-}
-
-export interface PartitionTable {
-  /** `volume` is a file system that starts at sector 0. */
-  readonly scheme: 'mbr' | 'gpt' | 'volume' | 'none';
-  readonly partitions: readonly PartitionEntry[];
 }
 
 /** A card that failed while it was set up has only what its CID and CSD say. */

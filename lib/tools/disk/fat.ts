@@ -1,9 +1,10 @@
-// Files on a FAT partition of a Disk, through FatFs.
+// Files on a FAT partition of an overlay, through FatFs.
 import type { DiskIO, FatFs } from 'js-fatfs' with { 'resolution-mode': 'import' };
-import { badInput, quote } from '../../common/node/files.js';
+import { badInput } from '../../common/errors.js';
 import { MIB, SECTOR_BYTES } from '../../common/quantity.js';
-import type { ByteRange } from '../image/extent.js';
-import type { Disk } from './sector-overlay.js';
+import type { ByteRange } from '../../common/sectors.js';
+import { quote } from '../../common/text.js';
+import type { SectorOverlay } from './sector-overlay.js';
 
 /** A FAT file system's place on the disk. */
 export interface Volume extends ByteRange {
@@ -29,7 +30,7 @@ const MOST_TABLE_SECTORS = (64 * MIB) / SECTOR_BYTES;
 
 /** One try at some work. FatFs cannot wait, so a sector that is not at hand ends the try. */
 interface Attempt {
-  readonly disk: Disk;
+  readonly disk: SectorOverlay;
   readonly volume: Volume;
   missed?: number;
 }
@@ -73,10 +74,7 @@ const diskio: DiskIO = {
   write(ff, _, from, sector, count) {
     const first = locate(sector, count);
     if (first === undefined) return RES_ERROR;
-    for (let at = 0; at < count; at++) {
-      const start = from + at * SECTOR_BYTES;
-      current.disk.setSector(first + at, ff.HEAPU8.slice(start, start + SECTOR_BYTES));
-    }
+    current.disk.setSectors(first, ff.HEAPU8.slice(from, from + count * SECTOR_BYTES));
     return RES_OK;
   },
   ioctl(ff, _, command, result) {
@@ -94,17 +92,17 @@ async function loadEngine(): Promise<Engine> {
 
 /** Tries `work` on copies of `disk` until it has every sector, and resolves to the last copy. */
 async function mounted(
-  disk: Disk,
+  disk: SectorOverlay,
   volume: Volume,
   action: string,
   work: (engine: Engine) => number,
-): Promise<Disk> {
+): Promise<SectorOverlay> {
   const engine = await (loading ??= loadEngine());
   for (;;) {
     const attempt: Attempt = (current = { disk: disk.copy(), volume });
     const status = engine.ff.f_mount(engine.system, '', 1) || work(engine);
     engine.ff.f_unmount('');
-    if (attempt.missed !== undefined) await disk.cache.fetch(attempt.missed);
+    if (attempt.missed !== undefined) await disk.source.fetch(attempt.missed);
     else if (status === FR_OK) return attempt.disk;
     else {
       const problem = PROBLEMS.get(status) ?? `its file system is damaged (FatFs error ${status})`;
@@ -116,8 +114,8 @@ async function mounted(
 }
 
 /** A bmap that was made from runs of zeros leaves out the empty parts of the tables. */
-export async function fillTables(disk: Disk, { offset, length }: Volume): Promise<void> {
-  const boot = await disk.read(offset, SECTOR_BYTES);
+export async function fillTables(disk: SectorOverlay, { offset, length }: Volume): Promise<void> {
+  const boot = await disk.read(offset / SECTOR_BYTES, 1);
   if (boot.readUInt16LE(11) !== SECTOR_BYTES) return;
   const tableSectors = boot.readUInt16LE(22) || boot.readUInt32LE(36);
   const rootSectors = Math.ceil((32 * boot.readUInt16LE(17)) / SECTOR_BYTES) || boot.readUInt8(13);
@@ -130,11 +128,11 @@ export async function fillTables(disk: Disk, { offset, length }: Volume): Promis
 
 /** Resolves to a copy of `disk` that has the file, and the folders that lead to it. */
 export function writeFile(
-  disk: Disk,
+  disk: SectorOverlay,
   volume: Volume,
   path: string,
   bytes: Uint8Array,
-): Promise<Disk> {
+): Promise<SectorOverlay> {
   return mounted(disk, volume, `write ${quote(path)}`, ({ ff, file, count, piece }) => {
     let status = FR_OK;
     for (const { index } of path.matchAll(/\//g)) {
@@ -154,7 +152,7 @@ export function writeFile(
 
 /** Up to `mostBytes` of the file. Undefined if there is none. */
 export async function readFile(
-  disk: Disk,
+  disk: SectorOverlay,
   volume: Volume,
   path: string,
   mostBytes: number,

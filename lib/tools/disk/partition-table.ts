@@ -1,10 +1,31 @@
-// The MBR or GPT, checked against the card's size. All of it is untrusted.
+// The MBR or GPT of a card or an image. All of it is untrusted.
 import type { SectorRange } from '../../common/errors.js';
 import { formatBytes, SECTOR_BYTES } from '../../common/quantity.js';
-import type { Crc32 } from '../../common/runtime.js';
-import { viewOf } from '../../common/sectors.js';
+import { type ByteRange, type Crc32, endSector, sectorsAt, viewOf } from '../../common/sectors.js';
 import { decodeLatin1, hex, toHex } from '../../common/text.js';
-import type { PartitionEntry, PartitionTable } from '../diagnose/diagnosis.js';
+import type { BlockDevice } from '../../driver/block-device.js';
+
+export interface PartitionEntry extends SectorRange {
+  /** As Linux counts: from 1, and logical partitions from 5. */
+  readonly number: number;
+  /** An MBR's type byte in hex, or a GPT's type GUID. */
+  readonly type: string;
+  /** The card's own text, which may not be printable. */
+  readonly name?: string;
+}
+
+export interface PartitionTable {
+  /** `volume` is a file system that starts at sector 0. */
+  readonly scheme: 'mbr' | 'gpt' | 'volume' | 'none';
+  readonly partitions: readonly PartitionEntry[];
+}
+
+/** An image's partitions in bytes, without extended ones. */
+export interface ImageTable {
+  readonly scheme: PartitionTable['scheme'];
+  readonly partitions: readonly (ByteRange & { readonly number: number })[];
+  readonly ownRanges: readonly ByteRange[];
+}
 
 /** Undefined for sectors that cannot be read. */
 export type ReadSectors = (range: SectorRange) => Promise<Uint8Array | undefined>;
@@ -12,7 +33,7 @@ export type ReadSectors = (range: SectorRange) => Promise<Uint8Array | undefined
 const MBR = { entries: 446, entryBytes: 16, signature: 510 };
 const PROTECTIVE = '0xee';
 const EXTENDED = ['0x05', '0x0f', '0x85'];
-const MOST_LOGICAL = 60;
+const MOST_PARTITIONS = 256;
 const GPT = { size: 12, crc: 16, other: 32, table: 72, entries: 80, entryBytes: 84, tableCrc: 88 };
 const GPT_LEAST_BYTES = 92;
 const GPT_ENTRY = { first: 32, last: 40, name: 56, bytes: 128 };
@@ -54,14 +75,57 @@ function mbrEntries(bytes: Uint8Array): PartitionEntry[] {
   });
 }
 
-export class TableReader {
+/** Stricter, for an image: a file system's boot sector must not pass for a table. */
+function imageEntries(bytes: Uint8Array): PartitionEntry[] {
+  const hasBadFlag = [0, 1, 2, 3].some(
+    (at) => (bytes[MBR.entries + at * MBR.entryBytes] ?? 0) & 0x7f,
+  );
+  return hasBadFlag ? [] : mbrEntries(bytes).filter(({ sector }) => sector > 0);
+}
+
+export function isGptHeader(sector: Uint8Array): boolean {
+  return decodeLatin1(sector.subarray(0, 8)) === 'EFI PART';
+}
+
+/** How long the first two sectors of an image say that it is, at least. */
+export function statedBytes(start: Uint8Array): number {
+  const [entries, header] = [imageEntries(start), sectorsAt(start, 1)];
+  if (!entries.some(({ type }) => type === PROTECTIVE))
+    return Math.max(0, ...entries.map(endSector)) * SECTOR_BYTES;
+  return isGptHeader(header) ? (long(header, GPT.other) + 1) * SECTOR_BYTES : 0;
+}
+
+export async function readImageTable(
+  image: Pick<BlockDevice, 'read'>,
+): Promise<ImageTable | undefined> {
+  if (imageEntries(await image.read(0, 1)).length === 0) return undefined;
+  const reader = new PartitionTableReader(
+    ({ sector, count }) => image.read(sector, count),
+    Infinity,
+  );
+  const table = await reader.read();
+  if (!table || reader.ownRanges.length === 0) return undefined;
+  const partitions = table.partitions
+    .filter(({ sector, type }) => sector > 0 && !EXTENDED.includes(type))
+    .map(({ number, sector, count }) => ({
+      number,
+      offset: sector * SECTOR_BYTES,
+      length: count * SECTOR_BYTES,
+    }));
+  return { scheme: table.scheme, partitions, ownRanges: reader.ownRanges };
+}
+
+export class PartitionTableReader {
   /** Clauses that say what is wrong. */
   readonly problems: string[] = [];
+  /** Where the table itself lies. */
+  readonly ownRanges: ByteRange[] = [];
 
   constructor(
     private readonly readSectors: ReadSectors,
     private readonly sectors: number,
-    private readonly crc32: Crc32,
+    /** Without it, the primary GPT is taken on trust and its backup is not read. */
+    private readonly crc32?: Crc32,
   ) {}
 
   /** Undefined if sector 0 cannot be read. */
@@ -75,6 +139,7 @@ export class TableReader {
       const isVolume = /FAT|NTFS/.test(decodeLatin1(first.subarray(0, 90)));
       return { scheme: isVolume ? 'volume' : 'none', partitions: [] };
     }
+    this.ownRanges.push({ offset: MBR.entries, length: SECTOR_BYTES - MBR.entries });
     const extended = primary.find(({ type }) => EXTENDED.includes(type));
     const logical = extended ? await this.readLogical(extended.sector) : [];
     return this.checked({ scheme: 'mbr', partitions: [...primary, ...logical] });
@@ -88,8 +153,9 @@ export class TableReader {
   private async readLogical(start: number): Promise<PartitionEntry[]> {
     const found: PartitionEntry[] = [];
     const seen = new Set<number>();
-    for (let sector = start; !seen.has(sector) && seen.size < MOST_LOGICAL;) {
+    for (let sector = start; !seen.has(sector) && seen.size < MOST_PARTITIONS;) {
       seen.add(sector);
+      this.ownRanges.push({ offset: sector * SECTOR_BYTES, length: SECTOR_BYTES });
       const bytes = await this.at(sector);
       const entries = bytes ? mbrEntries(bytes) : [];
       const own = entries.find(({ type }) => !EXTENDED.includes(type));
@@ -105,6 +171,7 @@ export class TableReader {
   private async readGpt(): Promise<PartitionEntry[]> {
     const last = this.sectors - 1;
     const primary = await this.readGptAt(1);
+    if (!this.crc32) return primary?.partitions ?? [];
     const backup = await this.readGptAt(primary?.other ?? last);
     if (!primary)
       this.problems.push(backup ? 'the primary GPT is damaged' : 'both GPTs are damaged');
@@ -123,36 +190,46 @@ export class TableReader {
     sector: number,
   ): Promise<{ other: number; partitions: PartitionEntry[] } | undefined> {
     const header = await this.at(sector);
-    if (!header || decodeLatin1(header.subarray(0, 8)) !== 'EFI PART') return undefined;
+    if (!header || !isGptHeader(header)) return undefined;
     const word = (name: keyof typeof GPT): number => viewOf(header).getUint32(GPT[name], true);
     const summed = header.slice(0, word('size')).fill(0, GPT.crc, GPT.crc + 4);
-    if (summed.length < GPT_LEAST_BYTES || this.crc32(summed, 0) !== word('crc')) return undefined;
-    const [entries, entryBytes] = [word('entries'), word('entryBytes')];
+    const { crc32 } = this;
+    if (crc32 && (summed.length < GPT_LEAST_BYTES || crc32(summed, 0) !== word('crc')))
+      return undefined;
+    const [entries, entryBytes] = [
+      Math.min(word('entries'), crc32 ? Infinity : MOST_PARTITIONS),
+      word('entryBytes'),
+    ];
     const tableBytes = entries * entryBytes;
     if (entryBytes < GPT_ENTRY.bytes || tableBytes > MOST_TABLE_BYTES) return undefined;
     const table = await this.at(long(header, GPT.table), Math.ceil(tableBytes / SECTOR_BYTES));
-    if (!table || this.crc32(table.subarray(0, tableBytes), 0) !== word('tableCrc'))
+    if (!table || (crc32 && crc32(table.subarray(0, tableBytes), 0) !== word('tableCrc')))
       return undefined;
+    const other = long(header, GPT.other);
+    this.ownRanges.push(
+      { offset: MBR.entries, length: 2 * SECTOR_BYTES - MBR.entries },
+      { offset: long(header, GPT.table) * SECTOR_BYTES, length: tableBytes },
+      { offset: other * SECTOR_BYTES - tableBytes, length: tableBytes + SECTOR_BYTES },
+    );
     const partitions = Array.from({ length: entries }, (_, index) =>
       gptEntry(table.subarray(index * entryBytes), index + 1),
     );
-    return { other: long(header, GPT.other), partitions: partitions.flat() };
+    return { other, partitions: partitions.flat() };
   }
 
   private checked(table: PartitionTable): PartitionTable {
     let before: PartitionEntry | undefined;
-    const end = ({ sector, count }: SectorRange): number => sector + count;
     for (const entry of table.partitions.toSorted((a, b) => a.sector - b.sector)) {
-      const excess = (end(entry) - this.sectors) * SECTOR_BYTES;
+      const excess = (endSector(entry) - this.sectors) * SECTOR_BYTES;
       if (entry.count <= 0) this.problems.push(`partition ${entry.number} ends before it starts`);
       if (excess > 0)
         this.problems.push(
           `partition ${entry.number} ends ${formatBytes(excess)} past the end of the card`,
         );
       if (EXTENDED.includes(entry.type)) continue;
-      if (before && entry.sector < end(before))
+      if (before && entry.sector < endSector(before))
         this.problems.push(`partitions ${before.number} and ${entry.number} overlap`);
-      if (!before || end(entry) > end(before)) before = entry;
+      if (!before || endSector(entry) > endSector(before)) before = entry;
     }
     return table;
   }

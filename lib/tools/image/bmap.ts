@@ -1,11 +1,11 @@
 // Block maps as bmaptool writes them, versions 1.0 to 2.0.
 import { createHash } from 'node:crypto';
 import { basename, dirname, join } from 'node:path';
-import { messageOf, MmcsdError } from '../../common/errors.js';
-import { badInput, exists, quote, readLimited } from '../../common/node/files.js';
+import { badInput, messageOf, MmcsdError } from '../../common/errors.js';
+import { exists, readLimited } from '../../common/node/files.js';
 import { MIB, SECTOR_BYTES } from '../../common/quantity.js';
-import { decodeText, printable } from '../../common/text.js';
-import { type ByteRange, endOf } from './extent.js';
+import { type ByteRange, endOf } from '../../common/sectors.js';
+import { decodeText, printable, quote } from '../../common/text.js';
 
 export interface MappedRange extends ByteRange {
   /** In lower-case hex. */

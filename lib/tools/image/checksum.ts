@@ -1,8 +1,9 @@
 // Checksum files as GNU, BSD, OpenSSL, PowerShell and certutil write them.
 import { basename, dirname, join } from 'node:path';
-import { badInput, decodeLoosely, exists, quote, readLimited } from '../../common/node/files.js';
+import { badInput } from '../../common/errors.js';
+import { decodeLoosely, exists, readLimited } from '../../common/node/files.js';
 import { MIB } from '../../common/quantity.js';
-import { printable } from '../../common/text.js';
+import { printable, quote } from '../../common/text.js';
 import { PACKED_SUFFIX } from './formats.js';
 
 export interface Checksum {
@@ -13,7 +14,7 @@ export interface Checksum {
   readonly path?: string;
 }
 
-interface Line extends Checksum {
+interface ChecksumLine extends Checksum {
   readonly file?: string;
 }
 
@@ -48,8 +49,8 @@ const FORMS = [
   `hash\\s*: ${HEX}`,
 ].map((form) => new RegExp(`^${form}$`, 'i'));
 
-function parseLines(text: string): Line[] {
-  const lines: Line[] = [];
+function parseLines(text: string): ChecksumLine[] {
+  const lines: ChecksumLine[] = [];
   for (const whole of text.split('\n')) {
     if (whole.length > LONGEST_LINE) continue;
     let line = whole.trim();
@@ -59,14 +60,14 @@ function parseLines(text: string): Line[] {
     const algorithm = BY_DIGITS.get(hex.length);
     if (algorithm) lines.push({ algorithm, hex: hex.toLowerCase(), file });
     const [, listed] = /^path\s*: (.+)/i.exec(line) ?? [];
-    if (listed && lines.length > 0) lines.push({ ...(lines.pop() as Line), file: listed });
+    if (listed && lines.length > 0) lines.push({ ...(lines.pop() as ChecksumLine), file: listed });
   }
   return lines;
 }
 
 /** The lines for the image, by the closest kind of match that has any. */
-function linesFor(lines: readonly Line[], image: string): Line[] {
-  const nameIn = ({ file = '' }: Line): string => file.replace(/^.*[\\/]/, '').normalize();
+function linesFor(lines: readonly ChecksumLine[], image: string): ChecksumLine[] {
+  const nameIn = ({ file = '' }: ChecksumLine): string => file.replace(/^.*[\\/]/, '').normalize();
   for (const wanted of [image, image.replace(PACKED_SUFFIX, '')].map((name) => name.normalize())) {
     const exact = lines.filter((line) => nameIn(line) === wanted);
     const loose = lines.filter((line) => nameIn(line).toLowerCase() === wanted.toLowerCase());
@@ -93,9 +94,9 @@ async function readChecksum(
       `${name} holds no whole MD5 or SHA checksum; make it again with sha256sum, or go without by --no-checksum`,
     );
   }
-  const isRival = (line: Line): boolean =>
+  const conflicts = (line: ChecksumLine): boolean =>
     line.algorithm === best.algorithm ? line.hex !== best.hex : line.file !== best.file;
-  if (others.some(isRival)) {
+  if (others.some(conflicts)) {
     throw badInput(
       `${name} has ${named.length > 0 ? 'several checksums' : 'no checksum'} for ${quote(basename(image))}; give the right one's digits to --checksum`,
     );

@@ -1,6 +1,5 @@
 // One pass over an image, through whatever it is packed in.
-import { type Cancellation, MmcsdError, throwIfAborted } from '../../common/errors.js';
-import { badInput } from '../../common/node/files.js';
+import { badInput, type Cancellation, MmcsdError, throwIfAborted } from '../../common/errors.js';
 import { printable } from '../../common/text.js';
 import type { Span } from './extent.js';
 import { decompress, type ImageFormat, sniff, SNIFFED_BYTES } from './formats.js';
@@ -13,11 +12,11 @@ export interface DecodeOptions {
   readonly raw?: boolean;
   readonly entry?: string;
   readonly signal?: Cancellation;
-  /** Hears each layer as it is found, from the outside in. */
+  /** Called with each layer as it is found, from the outside in. */
   readonly onFormat?: (format: ImageFormat) => void;
-  /** Hears the bytes of the source (depth 0), and those that come out of each layer. */
+  /** Called with the bytes of the source (depth 0), and those that come out of each layer. */
   readonly onBytes?: (bytes: Uint8Array, depth: number) => void;
-  /** Hears the image's size, if that is known before its end. */
+  /** Called with the image's size, if that is known before its end. */
   readonly onSize?: (bytes: number) => void;
 }
 

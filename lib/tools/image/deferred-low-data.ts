@@ -1,7 +1,7 @@
 import { MIB } from '../../common/quantity.js';
-import { cellsOf, type Expected, type Extent } from './extent.js';
+import { alignedChunks, type ExpectedRange, type Extent } from './extent.js';
 import { FileSource } from './source.js';
-import { Scratch } from './temporary-file.js';
+import { TemporaryFile } from './temporary-file.js';
 
 const MOST_BYTES = 32 * MIB;
 /** Twice the cache that f3 reports of some fakes. */
@@ -12,39 +12,39 @@ const IN_MEMORY_BYTES = 4 * MIB;
  * An image's lowest data, which is written last and from the top down. A fake's cache then holds
  * only sectors that are real, and cannot answer for those that are not.
  */
-export class Ballast {
-  /** One that is not in memory has its place in the scratch file. */
+export class DeferredLowData {
+  /** One that is not in memory has its place in the temporary file. */
   private readonly kept: { readonly extent: Extent; readonly at?: number }[] = [];
   private bytes: number = 0;
-  private scratch: Promise<Scratch | undefined> | undefined;
+  private temporary: Promise<TemporaryFile | undefined> | undefined;
 
   /** Resolves to false for zeros, and once there is enough. */
-  async keep(extent: Extent): Promise<boolean> {
+  async defer(extent: Extent): Promise<boolean> {
     if (!extent.bytes || this.bytes >= MOST_BYTES) return false;
     this.bytes += extent.length;
-    if (this.bytes > IN_MEMORY_BYTES) this.scratch ??= Scratch.create(Infinity);
-    const scratch = await this.scratch;
-    const at = scratch?.bytes;
-    const isOnDisk = await scratch?.append(extent.bytes);
+    if (this.bytes > IN_MEMORY_BYTES) this.temporary ??= TemporaryFile.create(Infinity);
+    const temporary = await this.temporary;
+    const at = temporary?.bytes;
+    const isOnDisk = await temporary?.append(extent.bytes);
     this.kept.push(isOnDisk ? { extent: { ...extent, bytes: undefined }, at } : { extent });
     return true;
   }
 
   /** If there is little data, some of the `erasedBytes` of zeros in `plan` are written after it. */
-  async *drop(plan: readonly Expected[], erasedBytes: number): AsyncGenerator<Extent> {
+  async *release(plan: readonly ExpectedRange[], erasedBytes: number): AsyncGenerator<Extent> {
     yield* this.descending();
     let left = Math.min(LEAST_BYTES - this.bytes, erasedBytes / 2);
     for (const expected of plan) {
-      for (const cell of expected.digest === undefined ? cellsOf(expected) : []) {
-        if ((left -= cell.length) < 0) return;
-        yield cell;
+      for (const chunk of expected.digest === undefined ? alignedChunks(expected) : []) {
+        if ((left -= chunk.length) < 0) return;
+        yield chunk;
       }
     }
   }
 
   private async *descending(): AsyncGenerator<Extent> {
-    const scratch = await this.scratch;
-    const file = scratch && new FileSource(scratch.handle, 'a temporary file', scratch.bytes);
+    const temporary = await this.temporary;
+    const file = temporary && new FileSource(temporary.handle, 'a temporary file', temporary.bytes);
     for (const { extent, at } of this.kept.toReversed())
       yield file && at !== undefined
         ? { ...extent, bytes: await file.read(at, extent.length) }
@@ -52,6 +52,6 @@ export class Ballast {
   }
 
   async close(): Promise<void> {
-    await (await this.scratch)?.handle.close();
+    await (await this.temporary)?.handle.close();
   }
 }

@@ -1,22 +1,18 @@
 // Many ranges to or from a card, with a few always queued so that the bus does not wait.
-import {
-  type Cancellation,
-  hasCode,
-  type MmcsdError,
-  type SectorRange,
-} from '../../common/errors.js';
+import { type Cancellation, hasCode, type MmcsdError } from '../../common/errors.js';
 import { MIB, SECTOR_BYTES } from '../../common/quantity.js';
-import type { Card } from '../../driver/card/card.js';
-import { type ByteRange, cellsOf, endOf, type Extent, sectorsFor, zeros } from './extent.js';
+import { type ByteRange, endOf } from '../../common/sectors.js';
+import type { BlockDevice } from '../../driver/block-device.js';
+import { readBytes, writeBytes } from '../disk/bytes.js';
+import { alignedChunks, type Extent, zeros } from './extent.js';
 
 const MOST_QUEUED = 16;
 const MOST_QUEUED_BYTES = 3 * MIB;
 /** Below this, an erase saves less than its commands and their busy time may cost. */
 const LEAST_ERASED_BYTES = 4 * MIB;
-const MOST_RANGES_NAMED = 5;
 
 /** Calls that are under way, oldest first. None is left running once `stop` has resolved. */
-class Queue<T> implements Cancellation {
+class PendingCalls<T> implements Cancellation {
   private readonly calls: { readonly bytes: number; readonly result: Promise<T> }[] = [];
   private bytes: number = 0;
   private isStopped: boolean = false;
@@ -72,15 +68,14 @@ export function isEraseRefused(error: unknown): boolean {
 
 /** Each range with what the card holds there, or with the error if that is unreadable. */
 export async function* readRanges<Range extends ByteRange>(
-  card: Card,
+  card: BlockDevice,
   ranges: Iterable<Range> | AsyncIterable<Range>,
   signal: Cancellation | undefined,
 ): AsyncGenerator<[Range, Uint8Array | MmcsdError]> {
-  const queue = new Queue<[Range, Uint8Array | MmcsdError]>(signal);
+  const queue = new PendingCalls<[Range, Uint8Array | MmcsdError]>(signal);
   const read = async (range: Range): Promise<[Range, Uint8Array | MmcsdError]> => {
-    const [sector, count] = [range.offset / SECTOR_BYTES, sectorsFor(range.length)];
     try {
-      return [range, (await card.read(sector, count, { signal: queue })).subarray(0, range.length)];
+      return [range, await readBytes(card, range.offset, range.length, { signal: queue })];
     } catch (error) {
       if (isUnreadable(error)) return [range, error];
       throw error;
@@ -97,24 +92,24 @@ export async function* readRanges<Range extends ByteRange>(
   }
 }
 
-export class Writer {
+export class ExtentWriter {
   erasedBytes: number = 0;
   /** False once it is known that erasing does not give zeros on this card. */
   mayErase: boolean;
 
   constructor(
-    private readonly card: Card,
+    private readonly card: BlockDevice,
     private readonly signal: Cancellation | undefined,
   ) {
     this.mayErase = card.info.erasedByte !== 0xff;
   }
 
-  /** Resolves once all is programmed. `onDone` hears the size of each part as that is. */
+  /** Resolves once all is programmed. `onDone` is told of the size of each part as that is. */
   async write(
     extents: Iterable<Extent> | AsyncIterable<Extent>,
     onDone: (bytes: number) => void = () => undefined,
   ): Promise<void> {
-    const queue = new Queue<number>(this.signal);
+    const queue = new PendingCalls<number>(this.signal);
     const drain = async (): Promise<void> => {
       while (!queue.isEmpty) onDone(await queue.take());
     };
@@ -126,19 +121,15 @@ export class Writer {
           offset += await this.erase(extent);
           onDone(offset - extent.offset);
         }
-        for (const cell of cellsOf({ offset, length: endOf(extent) - offset })) {
-          const at = cell.offset - extent.offset;
-          const bytes = extent.bytes?.subarray(at, at + cell.length) ?? zeros(cell.length);
-          const sector = cell.offset / SECTOR_BYTES;
-          // Only writeFrom keeps the rest of a last sector that the image covers in part.
-          const isWhole = cell.length % SECTOR_BYTES === 0;
-          if (!isWhole) await drain();
-          const writing = isWhole
-            ? this.card.write(sector, bytes, { signal: queue })
-            : this.card.writeFrom(sector, [bytes], { signal: queue });
+        for (const chunk of alignedChunks({ offset, length: endOf(extent) - offset })) {
+          const at = chunk.offset - extent.offset;
+          const bytes = extent.bytes?.subarray(at, at + chunk.length) ?? zeros(chunk.length);
+          // A last sector that the image covers in part is read first, which must not hide an error.
+          if (chunk.length % SECTOR_BYTES !== 0) await drain();
+          const writing = writeBytes(this.card, chunk.offset, bytes, { signal: queue });
           queue.add(
-            cell.length,
-            writing.then(() => cell.length),
+            chunk.length,
+            writing.then(() => chunk.length),
           );
           while (queue.isFull) onDone(await queue.take());
         }
@@ -163,22 +154,4 @@ export class Writer {
     this.erasedBytes += bytes;
     return bytes;
   }
-}
-
-/** Adds sectors to a list that is kept in order, joining them to its last range if they touch it. */
-export function addSectors(list: SectorRange[], sector: number, count: number): void {
-  const last = list.at(-1);
-  if (last && last.sector + last.count === sector)
-    list[list.length - 1] = { sector: last.sector, count: last.count + count };
-  else list.push({ sector, count });
-}
-
-export function formatSectors({ sector, count }: SectorRange): string {
-  return count === 1 ? String(sector) : `${sector}-${sector + count - 1}`;
-}
-
-export function nameSectors(list: readonly SectorRange[]): string {
-  const named = list.slice(0, MOST_RANGES_NAMED).map(formatSectors).join(', ');
-  const more = list.length - MOST_RANGES_NAMED;
-  return more > 0 ? `${named} and ${more} more ranges` : named;
 }

@@ -1,11 +1,7 @@
 // The pieces in which an image travels.
 import { createHash } from 'node:crypto';
-import { MIB, SECTOR_BYTES } from '../../common/quantity.js';
-
-export interface ByteRange {
-  readonly offset: number;
-  readonly length: number;
-}
+import { SECTOR_BYTES } from '../../common/quantity.js';
+import { type ByteRange, CHUNK_SECTORS, endOf } from '../../common/sectors.js';
 
 /** Part of an image as it is decoded, of any length. Without `bytes` it is a hole. */
 export interface Span extends ByteRange {
@@ -13,35 +9,23 @@ export interface Span extends ByteRange {
 }
 
 /** What a range of the card must hold: data with this digest or, without one, zeros. */
-export interface Expected extends ByteRange {
+export interface ExpectedRange extends ByteRange {
   readonly digest?: string;
 }
 
 /**
- * Something to write: data within one cell, or any number of zeros. It starts on a sector, and only
+ * Something to write: data within one chunk, or any number of zeros. It starts on a sector, and only
  * the image's last one may end within a sector.
  */
-export interface Extent extends Expected {
+export interface Extent extends ExpectedRange {
   readonly bytes?: Uint8Array;
 }
 
 /** Extents are cut at multiples of this, which suits both the bus and a card's pages. */
-export const CELL_BYTES = MIB;
-const ZEROS = Buffer.alloc(CELL_BYTES);
+export const CHUNK_BYTES = CHUNK_SECTORS * SECTOR_BYTES;
+const ZEROS = Buffer.alloc(CHUNK_BYTES);
 
-export function endOf({ offset, length }: ByteRange): number {
-  return offset + length;
-}
-
-export function overlaps(a: ByteRange, b: ByteRange): boolean {
-  return a.offset < endOf(b) && b.offset < endOf(a);
-}
-
-export function sectorsFor(bytes: number): number {
-  return Math.ceil(bytes / SECTOR_BYTES);
-}
-
-/** Up to a cell of zeros, which nobody may change. */
+/** Up to a chunk of zeros, which nobody may change. */
 export function zeros(length: number): Uint8Array {
   return ZEROS.subarray(0, length);
 }
@@ -51,8 +35,8 @@ export function isSame(a: Uint8Array, b: Uint8Array): boolean {
 }
 
 export function isZero(bytes: Uint8Array): boolean {
-  for (let at = 0; at < bytes.length; at += CELL_BYTES) {
-    const part = bytes.subarray(at, at + CELL_BYTES);
+  for (let at = 0; at < bytes.length; at += CHUNK_BYTES) {
+    const part = bytes.subarray(at, at + CHUNK_BYTES);
     if (!isSame(part, zeros(part.length))) return false;
   }
   return true;
@@ -75,17 +59,21 @@ export function clip(extent: Extent, from: number, to: number): Extent | undefin
   return bytes ? dataExtent(offset, bytes) : { offset, length: end - offset };
 }
 
-export function* cellsOf(range: ByteRange): Generator<ByteRange> {
+export function* alignedChunks(range: ByteRange): Generator<ByteRange> {
   for (let offset = range.offset; offset < endOf(range);) {
-    const length = Math.min(endOf(range) - offset, CELL_BYTES - (offset % CELL_BYTES));
+    const length = Math.min(endOf(range) - offset, CHUNK_BYTES - (offset % CHUNK_BYTES));
     yield { offset, length };
     offset += length;
   }
 }
 
-/** Gathers spans into extents. Holes are left out, and cells of zeros are joined. */
+export function* zeroSpans(hole: Span): Generator<Required<Span>> {
+  for (const chunk of alignedChunks(hole)) yield { ...chunk, bytes: zeros(chunk.length) };
+}
+
+/** Gathers spans into extents. Holes are left out, and chunks of zeros are joined. */
 export async function* toExtents(spans: AsyncIterable<Span>): AsyncGenerator<Extent> {
-  const staged = Buffer.allocUnsafe(CELL_BYTES);
+  const staged = Buffer.allocUnsafe(CHUNK_BYTES);
   let [start, filled] = [0, 0];
   let run: ByteRange | undefined;
 
@@ -107,11 +95,14 @@ export async function* toExtents(spans: AsyncIterable<Span>): AsyncGenerator<Ext
       yield* flush();
       continue;
     }
-    for (const cell of cellsOf(span)) {
-      if (filled === 0) start = cell.offset;
-      staged.set(span.bytes.subarray(cell.offset - span.offset, endOf(cell) - span.offset), filled);
-      filled += cell.length;
-      if (endOf(cell) % CELL_BYTES === 0) yield* flush();
+    for (const chunk of alignedChunks(span)) {
+      if (filled === 0) start = chunk.offset;
+      staged.set(
+        span.bytes.subarray(chunk.offset - span.offset, endOf(chunk) - span.offset),
+        filled,
+      );
+      filled += chunk.length;
+      if (endOf(chunk) % CHUNK_BYTES === 0) yield* flush();
     }
   }
   yield* flush();

@@ -2,13 +2,12 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import type { Transform, Writable } from 'node:stream';
-import { messageOf, MmcsdError } from '../../common/errors.js';
-import { ignore } from '../../common/node/files.js';
+import { ignore, messageOf, MmcsdError } from '../../common/errors.js';
 import { printable } from '../../common/text.js';
 import type { Chunks } from './reader.js';
 
 /** Makes the error for a filter's own complaint. */
-export type Blame = (complaint: string) => MmcsdError;
+export type MakeFilterError = (complaint: string) => MmcsdError;
 
 const PACKAGES: Readonly<Record<string, string>> = { xz: 'xz-utils' };
 /** These would slip the user's own options into a tool. */
@@ -32,7 +31,7 @@ async function feed(chunks: Chunks, sink: Writable): Promise<void> {
 export async function* throughZlib(
   chunks: Chunks,
   zlib: Transform,
-  blame: Blame,
+  makeError: MakeFilterError,
 ): AsyncGenerator<Uint8Array> {
   const feeding = feed(chunks, zlib);
   feeding.catch((error: unknown) => zlib.destroy(error as Error));
@@ -41,7 +40,7 @@ export async function* throughZlib(
     await feeding;
     if (zlib.errored) throw zlib.errored;
   } catch (error) {
-    throw error instanceof MmcsdError ? error : blame(messageOf(error));
+    throw error instanceof MmcsdError ? error : makeError(messageOf(error));
   } finally {
     zlib.destroy();
   }
@@ -55,7 +54,7 @@ export async function* throughTool(
   input: Chunks | number,
   [tool, ...args]: readonly [string, ...string[]],
   purpose: string,
-  blame: Blame,
+  makeError: MakeFilterError,
 ): AsyncGenerator<Uint8Array> {
   const env = Object.entries(process.env).filter(([name]) => !TOOL_VARIABLES.test(name));
   // Detached, so that Ctrl-C is not taken for damage. The tool still ends when its pipes close.
@@ -80,7 +79,9 @@ export async function* throughTool(
     await closed;
     const [said = ''] = complaint.trim().split('\n');
     if (child.exitCode !== 0 || said)
-      throw blame(printable(said) || `${tool} ended with ${child.signalCode ?? child.exitCode}`);
+      throw makeError(
+        printable(said) || `${tool} ended with ${child.signalCode ?? child.exitCode}`,
+      );
     await feeding;
   } finally {
     child.kill('SIGKILL');

@@ -1,17 +1,17 @@
 // The first pass over an image, in which everything about it is checked.
 import { createHash, type Hash } from 'node:crypto';
-import { type Cancellation, MmcsdError } from '../../common/errors.js';
-import { badInput } from '../../common/node/files.js';
+import { badInput, type Cancellation, MmcsdError } from '../../common/errors.js';
 import { formatBytes, MIB, SECTOR_BYTES } from '../../common/quantity.js';
+import { endOf } from '../../common/sectors.js';
 import { printable } from '../../common/text.js';
+import { statedBytes } from '../disk/partition-table.js';
 import type { Bmap } from './bmap.js';
 import type { Checksum } from './checksum.js';
 import { decode } from './decode.js';
-import { endOf, type Expected, type Extent, type Span, toExtents } from './extent.js';
+import { type ExpectedRange, type Extent, type Span, toExtents, zeroSpans } from './extent.js';
 import { type ImageFormat, PACKED_SUFFIX } from './formats.js';
-import { applyBmap, checkBmapSize, zeroSpans } from './mapping.js';
+import { applyBmap, checkBmapSize } from './mapping.js';
 import type { ImageOptions, ImageSummary } from './options.js';
-import { statedBytes } from './partitions.js';
 import type { Source } from './source.js';
 
 /** An image with the files that go with it. */
@@ -22,17 +22,17 @@ export interface ImageParts {
   readonly checksum?: Checksum;
 }
 
-export interface Survey {
+export interface CheckedImage {
   readonly summary: ImageSummary;
-  readonly manifest: readonly Expected[];
+  readonly manifest: readonly ExpectedRange[];
   /** Where the image first has data that its bmap leaves out. */
   readonly lostAt?: number;
 }
 
-export interface ScanOptions {
+export interface FirstPassOptions {
   readonly signal?: Cancellation;
   readonly capacityBytes?: number;
-  /** Hears how much of the source has been read. */
+  /** Called with how much of the source has been read. */
   readonly onRead?: (bytes: number) => void;
 }
 
@@ -48,9 +48,9 @@ export function checkFits(name: string, bytes: number, capacityBytes?: number): 
   );
 }
 
-export class Scan {
+export class FirstPass {
   /** Set once `extents` has ended without an error. */
-  survey: Survey | undefined;
+  checked: CheckedImage | undefined;
   private readonly name: string;
   private readonly formats: ImageFormat[] = [];
   private readonly sha256: Hash = createHash('sha256');
@@ -63,14 +63,14 @@ export class Scan {
 
   constructor(
     private readonly parts: ImageParts,
-    private readonly options: ScanOptions,
+    private readonly options: FirstPassOptions,
   ) {
     this.name = printable(parts.source.name);
   }
 
   async *extents(): AsyncGenerator<Extent> {
     const { bmap, checksum } = this.parts;
-    const manifest: Expected[] = [];
+    const manifest: ExpectedRange[] = [];
     let mappedBytes = 0;
     if (bmap) checkFits(this.name, bmap.imageBytes, this.options.capacityBytes);
     for await (const extent of toExtents(this.mapped())) {
@@ -93,7 +93,7 @@ export class Scan {
       warnings.push(`${this.name} has data that its bmap leaves out, first at byte ${lostAt}`);
     const used = { bmap: bmap?.path, checksum: checksum?.path ?? checksum?.hex };
     const summary = { bytes, mappedBytes, formats, sha256, ...used, warnings };
-    this.survey = { summary, manifest, lostAt };
+    this.checked = { summary, manifest, lostAt };
   }
 
   private async *mapped(): AsyncGenerator<Span> {
@@ -112,7 +112,7 @@ export class Scan {
       ...options,
       signal,
       onFormat: (format) => this.formats.push(format),
-      onBytes: (bytes, depth) => this.hear(bytes, depth),
+      onBytes: (bytes, depth) => this.hashBytes(bytes, depth),
       onSize: (bytes) => {
         if (bmap) checkBmapSize(bmap, this.name, bytes);
         checkFits(this.name, bytes, capacityBytes);
@@ -124,13 +124,13 @@ export class Scan {
         this.start.set(span.bytes.subarray(0, this.start.length - span.offset), span.offset);
       if (checksum && this.formats.includes('android-sparse'))
         for (const { bytes } of span.bytes ? [{ bytes: span.bytes }] : zeroSpans(span))
-          this.hear(bytes, 'expanded');
+          this.hashBytes(bytes, 'expanded');
       yield span;
     }
     if (this.bytes === 0) throw badInput(`${this.name} is empty; check how it was made`);
   }
 
-  private hear(bytes: Uint8Array, layer: number | 'expanded'): void {
+  private hashBytes(bytes: Uint8Array, layer: number | 'expanded'): void {
     const { algorithm } = this.parts.checksum ?? {};
     if (layer === 0) {
       this.sha256.update(bytes);

@@ -2,29 +2,17 @@
 import { checkChoice } from '../../common/checks.js';
 import { MmcsdError, type SectorRange, throwIfAborted } from '../../common/errors.js';
 import { SECTOR_BYTES } from '../../common/quantity.js';
-import type { Card } from '../../driver/card/card.js';
-import { Ballast } from './deferred-low-data.js';
-import { addSectors, nameSectors, readRanges, Writer } from './device-io.js';
-import {
-  type ByteRange,
-  CELL_BYTES,
-  cellsOf,
-  digestOf,
-  type Expected,
-  type Extent,
-  isZero,
-  overlay,
-  sectorsFor,
-} from './extent.js';
-import { Seal } from './held-boot-sectors.js';
+import { addSectors, type ByteRange, nameSectors, sectorsFor } from '../../common/sectors.js';
+import { using } from '../../common/using.js';
+import type { BlockDevice } from '../../driver/block-device.js';
+import { DeferredLowData } from './deferred-low-data.js';
+import { ExtentWriter, readRanges } from './device-io.js';
+import type { ExpectedRange, Extent } from './extent.js';
+import { alignedChunks, CHUNK_BYTES, digestOf, isZero, overlay } from './extent.js';
+import { HeldBootSectors } from './held-boot-sectors.js';
 import { Image } from './image.js';
-import {
-  checkImageArguments,
-  type ImageInput,
-  type ImageOptions,
-  type ImageSummary,
-  type WorkOptions,
-} from './options.js';
+import type { ImageInput, ImageOptions, ImageSummary, WorkOptions } from './options.js';
+import { checkImageArguments } from './options.js';
 
 export interface FlashOptions extends ImageOptions, WorkOptions {
   /** `false` reads back only the first 64 KiB. */
@@ -45,24 +33,24 @@ export interface FlashResult {
 
 const MOST_REWRITES = 2;
 
-function cellOf({ offset }: ByteRange): number {
-  return Math.floor(offset / CELL_BYTES);
+function chunkIndexOf({ offset }: ByteRange): number {
+  return Math.floor(offset / CHUNK_BYTES);
 }
 
-class Flashing {
-  private readonly writer: Writer;
-  /** What the card must hold apart from the seal, in order. */
-  private readonly plan: Expected[] = [];
-  private readonly ballast: Ballast = new Ballast();
+class FlashRun {
+  private readonly writer: ExtentWriter;
+  /** What the card must hold apart from the boot sectors, in order. */
+  private readonly plan: ExpectedRange[] = [];
+  private readonly lowData: DeferredLowData = new DeferredLowData();
   private rewrittenBytes: number = 0;
 
   constructor(
-    private readonly card: Card,
+    private readonly card: BlockDevice,
     private readonly image: Image,
     private readonly patches: readonly Extent[],
     private readonly options: FlashOptions,
   ) {
-    this.writer = new Writer(card, options.signal);
+    this.writer = new ExtentWriter(card, options.signal);
   }
 
   async run(): Promise<FlashResult> {
@@ -77,15 +65,15 @@ class Flashing {
       const first = await extents.next();
       throwIfAborted(signal);
       const startUs = card.now();
-      const seal = await Seal.break(card);
+      const bootSectors = await HeldBootSectors.invalidate(card);
       await writer.write(
-        this.arrange(seal, first.done ? [] : [first.value], extents),
+        this.arrange(bootSectors, first.done ? [] : [first.value], extents),
         this.track('writing', image.mappedBytes),
       );
       const writtenUs = card.now();
-      await this.finish(seal, verify);
+      await this.finish(bootSectors, verify);
       return {
-        image: image.survey.summary,
+        image: image.checked.summary,
         verified: verify,
         erasedBytes: writer.erasedBytes,
         rewrittenBytes: this.rewrittenBytes,
@@ -94,53 +82,49 @@ class Flashing {
       };
     } finally {
       await extents.return(undefined);
-      await this.ballast.close();
+      await this.lowData.close();
     }
   }
 
   /** The body, in the order of writing. */
   private async *arrange(
-    seal: Seal,
+    bootSectors: HeldBootSectors,
     ...sources: (Iterable<Extent> | AsyncIterable<Extent>)[]
   ): AsyncGenerator<Extent> {
     for (const source of sources) {
       for await (const extent of source) {
-        const body = seal.hold(extent);
+        const body = bootSectors.hold(extent);
         if (!body) continue;
         const { offset, length, digest } = body;
         this.plan.push({ offset, length, digest });
-        if (!(await this.ballast.keep(body))) yield body;
+        if (!(await this.lowData.defer(body))) yield body;
       }
     }
-    yield* this.ballast.drop(this.plan, this.writer.erasedBytes);
+    yield* this.lowData.release(this.plan, this.writer.erasedBytes);
   }
 
-  private async finish(seal: Seal, verify: boolean): Promise<void> {
-    let identified = 0;
-    const stopListening = this.card.on('command', ({ command }) => {
-      if (command === 'CMD2') identified++;
-    });
+  private async finish(bootSectors: HeldBootSectors, verify: boolean): Promise<void> {
+    const { card } = this;
+    let seen = card.identifications;
     try {
-      await seal.checkMarker();
-      if (verify) await this.verifyAndRepair(seal);
+      await bootSectors.checkMarker();
+      if (verify) await this.verifyAndRepair(bootSectors);
       throwIfAborted(this.options.signal);
-      await seal.close();
+      await bootSectors.commit();
       // Clones share a CID, so a card that had to be identified again may be another one.
-      for (let [seen, round] = [0, 0]; verify && seen !== identified; round++) {
-        seen = identified;
+      for (let round = 0; verify && seen !== card.identifications; round++) {
+        seen = card.identifications;
         if (round > MOST_REWRITES || (await this.readBack()).length > 0) throw swapped();
-        if (!(await seal.isClosed())) throw swapped();
+        if (!(await bootSectors.isCommitted())) throw swapped();
       }
     } catch (error) {
-      await seal.reopen();
+      await bootSectors.rollBack();
       throw error;
-    } finally {
-      stopListening();
     }
   }
 
   /** After a repair everything is read again, since on a fake one write can undo another. */
-  private async verifyAndRepair(seal: Seal): Promise<void> {
+  private async verifyAndRepair(bootSectors: HeldBootSectors): Promise<void> {
     for (let attempts = 1, bad; (bad = await this.readBack()).length > 0; attempts++) {
       const needsImage = bad.some(({ digest }) => digest !== undefined);
       if (attempts > MOST_REWRITES || (needsImage && !this.image.canReplay))
@@ -148,30 +132,39 @@ class Flashing {
       const bytes = bad.reduce((sum, { length }) => sum + length, 0);
       this.rewrittenBytes += bytes;
       this.writer.mayErase = false;
-      await this.writer.write(this.repairs(seal, bad), this.track('writing'));
-      await seal.checkMarker();
+      await this.writer.write(this.repairs(bootSectors, bad), this.track('writing'));
+      await bootSectors.checkMarker();
     }
   }
 
-  private async *repairs(seal: Seal, bad: readonly Expected[]): AsyncGenerator<Extent> {
+  private async *repairs(
+    bootSectors: HeldBootSectors,
+    bad: readonly ExpectedRange[],
+  ): AsyncGenerator<Extent> {
     yield* bad.filter(({ digest }) => digest === undefined);
     const data = bad.filter(({ digest }) => digest !== undefined);
-    const [cells, offsets] = [new Set(data.map(cellOf)), new Set(data.map(({ offset }) => offset))];
+    const [chunks, offsets] = [
+      new Set(data.map(chunkIndexOf)),
+      new Set(data.map(({ offset }) => offset)),
+    ];
     if (data.length > 0) {
-      const again = this.image.replay((range) => cells.has(cellOf(range)), this.options.signal);
+      const again = this.image.replay(
+        (range) => chunks.has(chunkIndexOf(range)),
+        this.options.signal,
+      );
       for await (const extent of overlay(again, this.patches)) {
-        const body = seal.body(extent);
+        const body = bootSectors.body(extent);
         if (body && offsets.has(body.offset)) yield body;
       }
     }
-    yield* this.ballast.drop(this.plan, this.writer.erasedBytes);
+    yield* this.lowData.release(this.plan, this.writer.erasedBytes);
   }
 
   /** The parts of the plan that the card does not hold. */
-  private async readBack(): Promise<Expected[]> {
+  private async readBack(): Promise<ExpectedRange[]> {
     const { card, plan, options } = this;
-    function* pieces(): Generator<Expected> {
-      for (const expected of plan) yield* expected.digest ? [expected] : cellsOf(expected);
+    function* pieces(): Generator<ExpectedRange> {
+      for (const expected of plan) yield* expected.digest ? [expected] : alignedChunks(expected);
     }
     const bad = [];
     const advance = this.track(
@@ -218,13 +211,13 @@ function swapped(): MmcsdError {
 
 /** `flash` for an open image, with `patches` laid over it. */
 export async function flashImage(
-  card: Card,
+  card: BlockDevice,
   image: Image,
   options: FlashOptions,
   patches: readonly Extent[] = [],
 ): Promise<FlashResult> {
   await image.check(options, card.info.capacityBytes);
-  return new Flashing(card, image, patches, options).run();
+  return new FlashRun(card, image, patches, options).run();
 }
 
 /**
@@ -235,16 +228,11 @@ export async function flashImage(
  * `VERIFY_FAILED` for a card that does not keep it, and the card's own errors.
  */
 export async function flash(
-  card: Card,
+  card: BlockDevice,
   image: ImageInput,
   options: FlashOptions = {},
 ): Promise<FlashResult> {
   checkImageArguments(image, options, ['verify']);
   checkChoice(options.verify, 'verify', [true, false]);
-  const opened = await Image.open(image, options);
-  try {
-    return await flashImage(card, opened, options);
-  } finally {
-    await opened.close();
-  }
+  return using(await Image.open(image, options), (opened) => flashImage(card, opened, options));
 }

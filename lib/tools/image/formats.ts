@@ -1,7 +1,6 @@
 // Kinds of file, told by their first bytes.
 import { createGunzip } from 'node:zlib';
-import type { MmcsdError } from '../../common/errors.js';
-import { badInput } from '../../common/node/files.js';
+import { badInput, type MmcsdError } from '../../common/errors.js';
 import { KIB } from '../../common/quantity.js';
 import { isZero } from './extent.js';
 import { throughTool, throughZlib } from './filter.js';
@@ -26,7 +25,7 @@ const FORMATS: readonly (readonly [ImageFormat, RegExp])[] = [
   ['android-sparse', /^3aff26ed/],
 ];
 /** Written as they are, these would verify, and give a card that is of no use. */
-const STRANGERS: readonly (readonly [string, RegExp])[] = [
+const UNSUPPORTED_CONTAINERS: readonly (readonly [string, RegExp])[] = [
   ['a tar archive', /^.{514}7573746172(00|20)/],
   ['a 7z archive', /^377abcaf271c/],
   ['a RAR archive', /^526172211a07/],
@@ -49,12 +48,12 @@ export function sniff(start: Buffer, name: string): ImageFormat | undefined {
   const hex = start.toString('hex');
   const format = FORMATS.find(([, magic]) => magic.test(hex));
   if (format) return format[0];
-  const [stranger] = STRANGERS.find(([, magic]) => magic.test(hex)) ?? [];
+  const [container] = UNSUPPORTED_CONTAINERS.find(([, magic]) => magic.test(hex)) ?? [];
   const [other] = NOT_IMAGES.find(([, text]) => text.test(start.toString('latin1'))) ?? [];
-  if (stranger === undefined && other === undefined) return undefined;
-  const advice = stranger ? 'unpack or convert it to a raw image' : 'fetch the image itself';
+  if (container === undefined && other === undefined) return undefined;
+  const advice = container ? 'unpack or convert it to a raw image' : 'fetch the image itself';
   throw badInput(
-    `${name} is ${stranger ?? other ?? ''}; ${advice}, or write it as it is with --raw`,
+    `${name} is ${container ?? other ?? ''}; ${advice}, or write it as it is with --raw`,
   );
 }
 

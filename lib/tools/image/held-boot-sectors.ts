@@ -1,12 +1,11 @@
-// What makes a card look finished. It is spoilt first and written last.
+// What makes a card look finished. It is overwritten first and written last.
 import { randomBytes } from 'node:crypto';
-import { MmcsdError } from '../../common/errors.js';
-import { ignore } from '../../common/node/files.js';
+import { ignore, MmcsdError } from '../../common/errors.js';
 import { KIB, SECTOR_BYTES } from '../../common/quantity.js';
-import type { Card } from '../../driver/card/card.js';
+import type { BlockDevice } from '../../driver/block-device.js';
+import { isGptHeader } from '../disk/partition-table.js';
 import { isUnreadable } from './device-io.js';
 import { clip, type Extent, isSame, zeros } from './extent.js';
-import { isGptHeader } from './partitions.js';
 
 /**
  * Holds an MBR, a GPT, a bare file system's superblock, and all that a DaVinci's ROM looks for,
@@ -31,7 +30,7 @@ function makeMarker(): Buffer {
 }
 
 /** What cannot be read is about to be overwritten, which may well cure it. */
-async function readOld(card: Card, sector: number, count: number): Promise<Held> {
+async function readOld(card: BlockDevice, sector: number, count: number): Promise<Held> {
   try {
     return { sector, bytes: await card.read(sector, count) };
   } catch (error) {
@@ -41,27 +40,31 @@ async function readOld(card: Card, sector: number, count: number): Promise<Held>
 }
 
 /** The head of the card, and its last sector, where a GPT keeps a second header. */
-export class Seal {
+export class HeldBootSectors {
   private readonly marker: Buffer = makeMarker();
   /** The last sector is touched only if the image covers it or an old GPT ends there. */
   private isTailUsed: boolean;
   private readonly hadGpt: boolean;
-  private isClosing: boolean = false;
+  private isCommitting: boolean = false;
 
   private constructor(
-    private readonly card: Card,
+    private readonly card: BlockDevice,
     private readonly head: Held,
     private readonly tail: Held,
   ) {
     this.isTailUsed = this.hadGpt = isGptHeader(tail.bytes);
   }
 
-  /** Spoils the card's partition table, and proves that the card stores what it is given. */
-  static async break(card: Card): Promise<Seal> {
+  /** Overwrites the first 64 KiB, so that a half-written card cannot boot, and reads them back. */
+  static async invalidate(card: BlockDevice): Promise<HeldBootSectors> {
     const head = await readOld(card, 0, HEAD_BYTES / SECTOR_BYTES);
-    const seal = new Seal(card, head, await readOld(card, card.info.sectors - 1, 1));
-    await seal.spoil();
-    return seal;
+    const bootSectors = new HeldBootSectors(
+      card,
+      head,
+      await readOld(card, card.info.sectors - 1, 1),
+    );
+    await bootSectors.writeMarker();
+    return bootSectors;
   }
 
   /** Keeps the parts of `extent` that are written last, and returns the rest. */
@@ -96,26 +99,26 @@ export class Seal {
   }
 
   /** Writes what was held back, and the very first sector only when the rest has read back. */
-  async close(): Promise<void> {
+  async commit(): Promise<void> {
     const { bytes } = this.head;
-    this.isClosing = true;
+    this.isCommitting = true;
     if (this.isTailUsed) await this.store(this.tail);
     await this.store({ sector: 1, bytes: bytes.subarray(SECTOR_BYTES) });
     await this.store({ sector: 0, bytes: bytes.subarray(0, SECTOR_BYTES) });
   }
 
-  async isClosed(): Promise<boolean> {
+  async isCommitted(): Promise<boolean> {
     return (await this.holds(this.head)) && (!this.isTailUsed || (await this.holds(this.tail)));
   }
 
-  /** Undoes `close` after a failure, unless the card is past taking it. */
-  async reopen(): Promise<void> {
-    if (!this.isClosing) return;
+  /** Undoes `commit` after a failure, unless the card is past taking it. */
+  async rollBack(): Promise<void> {
+    if (!this.isCommitting) return;
     await this.card.write(0, this.marker).catch(ignore);
     if (this.isTailUsed) await this.card.write(this.tail.sector, zeros(SECTOR_BYTES)).catch(ignore);
   }
 
-  private async spoil(): Promise<void> {
+  private async writeMarker(): Promise<void> {
     await this.store({ sector: 0, bytes: this.marker });
     if (this.hadGpt) await this.store({ sector: this.tail.sector, bytes: zeros(SECTOR_BYTES) });
   }

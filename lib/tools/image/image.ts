@@ -1,23 +1,17 @@
-import { type Cancellation, hasCode } from '../../common/errors.js';
-import { badInput } from '../../common/node/files.js';
+import { badInput, type Cancellation, hasCode } from '../../common/errors.js';
+import { type ByteRange, endOf } from '../../common/sectors.js';
 import { printable } from '../../common/text.js';
 import { findBmap, readBmap } from './bmap.js';
 import { findChecksum, resolveChecksum } from './checksum.js';
 import { decode } from './decode.js';
-import {
-  type ByteRange,
-  digestOf,
-  endOf,
-  type Expected,
-  type Extent,
-  type Span,
-} from './extent.js';
-import { checkFits, type ImageParts, Scan, type ScanOptions, type Survey } from './first-pass.js';
+import { digestOf, type ExpectedRange, type Extent, type Span } from './extent.js';
+import type { CheckedImage, FirstPassOptions, ImageParts } from './first-pass.js';
+import { checkFits, FirstPass } from './first-pass.js';
 import type { ImageInput, ImageOptions, WorkOptions } from './options.js';
 import { FileSource, openSource, type Source, StreamSource } from './source.js';
 
 /** Reads ranges of a decoded image, each after the last. Holes read as zeros. */
-class Cursor {
+class RangeReader {
   private span: Span = { offset: 0, length: 0 };
 
   constructor(private readonly spans: AsyncGenerator<Span>) {}
@@ -48,7 +42,7 @@ export class Image {
   readonly name: string;
   /** What went wrong in a later pass. It would go wrong for every other card too. */
   fault: unknown;
-  private surveyed: Survey | undefined;
+  private result: CheckedImage | undefined;
 
   private constructor(private readonly parts: ImageParts) {
     this.name = printable(parts.source.name);
@@ -81,41 +75,41 @@ export class Image {
 
   /** False for a stream that has not ended, or of which no copy could be kept. */
   get canReplay(): boolean {
-    return this.surveyed !== undefined && this.file !== undefined;
+    return this.result !== undefined && this.file !== undefined;
   }
 
   /** For after the first pass. */
-  get survey(): Survey {
-    if (!this.surveyed) throw new Error('the image has not been read yet');
-    return this.surveyed;
+  get checked(): CheckedImage {
+    if (!this.result) throw new Error('the image has not been read yet');
+    return this.result;
   }
 
   /** How much will go onto a card, if that is known yet. */
   get mappedBytes(): number | undefined {
-    return this.surveyed?.summary.mappedBytes;
+    return this.result?.summary.mappedBytes;
   }
 
   /** Makes the first pass over a file, if it has not been made. A stream has to wait. */
   async check({ signal, onProgress }: WorkOptions, capacityBytes?: number): Promise<void> {
     const { source, bmap } = this.parts;
-    if (source instanceof FileSource && !this.surveyed) {
+    if (source instanceof FileSource && !this.result) {
       const onRead = (doneBytes: number): void =>
         onProgress?.({ phase: 'checking', doneBytes, totalBytes: source.bytes });
       const extents = this.extents({ signal, capacityBytes, onRead });
       while (!(await extents.next()).done);
     }
-    checkFits(this.name, this.surveyed?.summary.bytes ?? bmap?.imageBytes ?? 0, capacityBytes);
+    checkFits(this.name, this.result?.summary.bytes ?? bmap?.imageBytes ?? 0, capacityBytes);
   }
 
   /** All that goes onto a card, in order. In a first pass, a fault may show as late as the end. */
-  async *extents(options: ScanOptions): AsyncGenerator<Extent> {
-    if (this.surveyed) {
+  async *extents(options: FirstPassOptions): AsyncGenerator<Extent> {
+    if (this.result) {
       yield* this.replay(() => true, options.signal);
       return;
     }
-    const scan = new Scan(this.parts, options);
-    yield* scan.extents();
-    this.surveyed = scan.survey;
+    const pass = new FirstPass(this.parts, options);
+    yield* pass.extents();
+    this.result = pass.checked;
   }
 
   /** The wanted extents again. It unpacks no further than the last of them. */
@@ -123,11 +117,11 @@ export class Image {
     isWanted: (range: ByteRange) => boolean,
     signal?: Cancellation,
   ): AsyncGenerator<Extent> {
-    const { summary, manifest } = this.survey;
+    const { summary, manifest } = this.checked;
     const file = this.file as FileSource;
     const spans = decode(file, { ...this.parts.options, signal });
-    const cursor = new Cursor(spans);
-    const read = (range: Expected): Promise<Uint8Array> =>
+    const cursor = new RangeReader(spans);
+    const read = (range: ExpectedRange): Promise<Uint8Array> =>
       summary.formats.length > 0 ? cursor.read(range) : file.read(range.offset, range.length);
     try {
       for (const expected of manifest.filter(isWanted)) {

@@ -1,10 +1,10 @@
 // An image as its bmap shows it.
 import { createHash } from 'node:crypto';
-import type { MmcsdError } from '../../common/errors.js';
-import { badInput } from '../../common/node/files.js';
+import { badInput, type MmcsdError } from '../../common/errors.js';
+import { endOf } from '../../common/sectors.js';
 import { printable } from '../../common/text.js';
 import type { Bmap } from './bmap.js';
-import { cellsOf, endOf, isZero, type Span, zeros } from './extent.js';
+import { isZero, type Span, zeroSpans } from './extent.js';
 
 function mismatch({ path }: Bmap, name: string, problem: string): MmcsdError {
   return badInput(
@@ -17,7 +17,7 @@ export function checkBmapSize(bmap: Bmap, name: string, bytes: number): void {
     throw mismatch(bmap, name, `it has ${bytes} bytes, not ${bmap.imageBytes}`);
 }
 
-/** Turns what is unmapped into holes, and checks the rest. `onLoss` hears of data in a hole. */
+/** Turns what is unmapped into holes, and checks the rest. `onLoss` is told of data in a hole. */
 export async function* applyBmap(
   spans: AsyncIterable<Span>,
   bmap: Bmap,
@@ -53,8 +53,4 @@ export async function* applyBmap(
     }
   }
   checkBmapSize(bmap, name, offset);
-}
-
-export function* zeroSpans(hole: Span): Generator<Required<Span>> {
-  for (const cell of cellsOf(hole)) yield { ...cell, bytes: zeros(cell.length) };
 }

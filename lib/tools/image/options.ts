@@ -1,7 +1,7 @@
 // What `flash` and `verify` take and give.
-import { checkChoice, checkKeys } from '../../common/checks.js';
-import { type Cancellation, MmcsdError } from '../../common/errors.js';
-import type { Progress } from '../../driver/card/queue/scheduler.js';
+import { checkChoice, checkKeys, checkPath } from '../../common/checks.js';
+import type { Cancellation } from '../../common/errors.js';
+import type { Progress } from '../../driver/block-device.js';
 import type { ImageFormat } from './formats.js';
 
 /** An image: a file's path, or a stream of its bytes. */
@@ -55,11 +55,6 @@ export interface ImageSummary {
 
 export const WORK_KEYS = ['signal', 'onProgress'];
 export const IMAGE_KEYS = ['bmap', 'checksum', 'zeroHoles', 'entry', 'raw', 'partial'];
-
-export function checkPath(path: unknown, name: string): void {
-  if (typeof path === 'string' && /^[^\0]+$/.test(path)) return;
-  throw new MmcsdError('BAD_ARGUMENT', `${name} is not a path; give a file's name`);
-}
 
 export function checkImageArguments(
   input: unknown,

@@ -1,17 +1,17 @@
 import type { Cancellation } from '../../common/errors.js';
 import { SECTOR_BYTES } from '../../common/quantity.js';
-import type { Card } from '../../driver/card/card.js';
+import { type ByteRange, sectorsFor } from '../../common/sectors.js';
+import type { BlockDevice } from '../../driver/block-device.js';
 import { isUnreadable } from './device-io.js';
-import { type ByteRange, sectorsFor } from './extent.js';
 
 const PARTS = 16;
 
 /**
  * Reads what can be read of a range that has failed as a whole, in ever smaller parts. The sectors
- * that stay unreadable are left zero, and `onLost` hears each, in order.
+ * that stay unreadable are left zero, and `onLost` is told of each, in order.
  */
 export async function salvage(
-  card: Card,
+  card: BlockDevice,
   range: ByteRange,
   signal: Cancellation | undefined,
   onLost: (sector: number) => void,

@@ -2,13 +2,13 @@
 import { type FileHandle, open } from 'node:fs/promises';
 import { checkBytes } from '../../common/checks.js';
 import { fileError, MmcsdError } from '../../common/errors.js';
-import { onFile } from '../../common/node/files.js';
+import { onFile, readAt } from '../../common/files.js';
 import { KIB, MIB } from '../../common/quantity.js';
 import { printable } from '../../common/text.js';
 import type { Chunks } from './reader.js';
-import { Scratch } from './temporary-file.js';
+import { TemporaryFile } from './temporary-file.js';
 
-const CHUNK_BYTES = 256 * KIB;
+const READ_BYTES = 256 * KIB;
 const LARGEST_COPY_BYTES = 8192 * MIB;
 
 /** An open file. It stays the same one if its name is given to another. */
@@ -22,19 +22,13 @@ export class FileSource {
   /** Shorter than `length` only at the end of the file. */
   async read(offset: number, length: number): Promise<Buffer> {
     const bytes = Buffer.allocUnsafe(length);
-    let filled = 0;
-    while (filled < length) {
-      const reading = this.handle.read(bytes, filled, length - filled, offset + filled);
-      const { bytesRead } = await onFile('cannot read', this.name, reading);
-      if (bytesRead === 0) break;
-      filled += bytesRead;
-    }
-    return bytes.subarray(0, filled);
+    const reading = readAt(this.handle, bytes, offset);
+    return bytes.subarray(0, await onFile('cannot read', this.name, reading));
   }
 
   async *chunks(from: number = 0, to: number = Infinity): AsyncGenerator<Uint8Array> {
     for (let at = from; at < to;) {
-      const bytes = await this.read(at, Math.min(CHUNK_BYTES, to - at));
+      const bytes = await this.read(at, Math.min(READ_BYTES, to - at));
       if (bytes.length === 0) return;
       at += bytes.length;
       yield bytes;
@@ -48,7 +42,7 @@ export class FileSource {
 
 /** A stream. A copy is kept as it passes, if there is room, so that a bad range can be rewritten. */
 export class StreamSource {
-  private copy: Scratch | undefined;
+  private copy: TemporaryFile | undefined;
   /** The copy, once the stream has ended. */
   whole: FileSource | undefined;
 
@@ -60,7 +54,7 @@ export class StreamSource {
   ) {}
 
   async *chunks(): AsyncGenerator<Uint8Array> {
-    this.copy = await Scratch.create(LARGEST_COPY_BYTES);
+    this.copy = await TemporaryFile.create(LARGEST_COPY_BYTES);
     try {
       for await (const chunk of this.stream) {
         checkBytes(chunk);

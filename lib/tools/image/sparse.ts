@@ -1,16 +1,16 @@
 // Android's sparse format: a header, then chunks of data, of one repeated word, or of nothing.
 import { crc32 } from 'node:zlib';
-import { badInput } from '../../common/node/files.js';
+import { badInput } from '../../common/errors.js';
 import { SECTOR_BYTES } from '../../common/quantity.js';
 import { hex } from '../../common/text.js';
-import { CELL_BYTES, cellsOf, isZero, type Span, zeros } from './extent.js';
+import { alignedChunks, CHUNK_BYTES, isZero, type Span, zeros } from './extent.js';
 import { damaged } from './formats.js';
 import type { ByteReader } from './reader.js';
 
 const [HEADER_BYTES, CHUNK_HEADER_BYTES] = [28, 12];
 const [RAW, FILL, SKIP, CRC32] = [0xcac1, 0xcac2, 0xcac3, 0xcac4];
 
-class Decoder {
+class SparseDecoder {
   private offset: number = 0;
   private crc: number = 0;
 
@@ -57,11 +57,12 @@ class Decoder {
       const word = await this.take(4);
       const filler = isZero(word)
         ? zeros(length)
-        : Buffer.alloc(Math.min(length, CELL_BYTES), word);
-      for (const cell of cellsOf(range)) yield this.advance(filler.subarray(0, cell.length));
+        : Buffer.alloc(Math.min(length, CHUNK_BYTES), word);
+      for (const chunk of alignedChunks(range))
+        yield this.advance(filler.subarray(0, chunk.length));
     } else if (type === SKIP && stored === 0) {
-      for (const cell of cellsOf(range))
-        yield { ...this.advance(zeros(cell.length)), bytes: undefined };
+      for (const chunk of alignedChunks(range))
+        yield { ...this.advance(zeros(chunk.length)), bytes: undefined };
     } else if (type === CRC32 && stored === 4) this.checkCrc((await this.take(4)).readUInt32LE());
     else this.refuse(`a chunk of type ${hex(type, 4)} holds ${stored} bytes`);
   }
@@ -86,11 +87,11 @@ class Decoder {
   }
 }
 
-/** `onSize` hears the image's size before its first span. */
+/** `onSize` is told of the image's size before its first span. */
 export function expandSparse(
   reader: ByteReader,
   name: string,
   onSize: (bytes: number) => void,
 ): AsyncGenerator<Span> {
-  return new Decoder(reader, name).spans(onSize);
+  return new SparseDecoder(reader, name).spans(onSize);
 }

@@ -3,12 +3,12 @@ import { randomUUID } from 'node:crypto';
 import { type FileHandle, open, statfs, unlink } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { ignore } from '../../common/node/files.js';
+import { ignore } from '../../common/errors.js';
 
 const TMPFS_MAGIC = 0x01021994;
 
 /** A nameless file, which goes with its process. It is never on tmpfs, as that is memory. */
-export class Scratch {
+export class TemporaryFile {
   bytes: number = 0;
 
   private constructor(
@@ -17,7 +17,7 @@ export class Scratch {
   ) {}
 
   /** Undefined if there is nowhere to put one. It takes half of the free space at most. */
-  static async create(mostBytes: number): Promise<Scratch | undefined> {
+  static async create(mostBytes: number): Promise<TemporaryFile | undefined> {
     for (const folder of [tmpdir(), '/var/tmp']) {
       const system = await statfs(folder).catch(ignore);
       if (!system || system.type === TMPFS_MAGIC) continue;
@@ -25,7 +25,7 @@ export class Scratch {
       const handle = await open(path, 'wx+', 0o600).catch(ignore);
       if (!handle) continue;
       await unlink(path).catch(ignore);
-      return new Scratch(handle, Math.min((system.bavail * system.bsize) / 2, mostBytes));
+      return new TemporaryFile(handle, Math.min((system.bavail * system.bsize) / 2, mostBytes));
     }
     return undefined;
   }

@@ -1,18 +1,14 @@
 // Compares a card with an image, and writes nothing.
 import { MmcsdError, type SectorRange } from '../../common/errors.js';
 import { SECTOR_BYTES } from '../../common/quantity.js';
-import type { Card } from '../../driver/card/card.js';
-import { addSectors, readRanges } from './device-io.js';
-import { type Extent, isSame, type Span } from './extent.js';
+import { addSectors } from '../../common/sectors.js';
+import { using } from '../../common/using.js';
+import type { BlockDevice } from '../../driver/block-device.js';
+import { readRanges } from './device-io.js';
+import { type Extent, isSame, type Span, zeroSpans } from './extent.js';
 import { Image } from './image.js';
-import { zeroSpans } from './mapping.js';
-import {
-  checkImageArguments,
-  type ImageInput,
-  type ImageOptions,
-  type ImageSummary,
-  type WorkOptions,
-} from './options.js';
+import type { ImageInput, ImageOptions, ImageSummary, WorkOptions } from './options.js';
+import { checkImageArguments } from './options.js';
 import { salvage } from './salvage.js';
 
 export interface VerifyOptions extends ImageOptions, WorkOptions {}
@@ -38,7 +34,7 @@ async function* withBytes(extents: AsyncIterable<Extent>): AsyncGenerator<Requir
 
 /** `verify` for an open image. */
 export async function verifyImage(
-  card: Card,
+  card: BlockDevice,
   image: Image,
   { signal, onProgress }: WorkOptions,
 ): Promise<VerifyResult> {
@@ -65,7 +61,7 @@ export async function verifyImage(
     onProgress?.({ phase: 'verifying', doneBytes, totalBytes: image.mappedBytes });
   }
   const ok = differentSectors === 0;
-  return { ok, image: image.survey.summary, differences, differentSectors, unreadableSectors };
+  return { ok, image: image.checked.summary, differences, differentSectors, unreadableSectors };
 }
 
 /**
@@ -73,15 +69,10 @@ export async function verifyImage(
  * a result and no error. Throws `BAD_INPUT` and `OUT_OF_RANGE` as `flash` does.
  */
 export async function verify(
-  card: Card,
+  card: BlockDevice,
   image: ImageInput,
   options: VerifyOptions = {},
 ): Promise<VerifyResult> {
   checkImageArguments(image, options);
-  const opened = await Image.open(image, options);
-  try {
-    return await verifyImage(card, opened, options);
-  } finally {
-    await opened.close();
-  }
+  return using(await Image.open(image, options), (opened) => verifyImage(card, opened, options));
 }

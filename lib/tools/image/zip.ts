@@ -1,8 +1,7 @@
 // The image inside a zip archive.
 import { crc32, createInflateRaw } from 'node:zlib';
-import { messageOf, MmcsdError } from '../../common/errors.js';
-import { badInput, quote } from '../../common/node/files.js';
-import { printable } from '../../common/text.js';
+import { badInput, messageOf, MmcsdError } from '../../common/errors.js';
+import { printable, quote } from '../../common/text.js';
 import { throughTool, throughZlib } from './filter.js';
 import { damaged, ZLIB_OPTIONS } from './formats.js';
 import type { Chunks } from './reader.js';
@@ -66,18 +65,18 @@ function choose(members: readonly Member[], name: string, wanted: string | undef
 }
 
 async function openMember(file: FileSource, member: Member, name: string): Promise<Chunks> {
-  const blame = (complaint: string): MmcsdError => damaged(name, `zip: ${complaint}`);
+  const makeError = (complaint: string): MmcsdError => damaged(name, `zip: ${complaint}`);
   if (member.isEncrypted) throw badInput(`${name} is encrypted; extract the image from it first`);
   if (member.method !== STORED && member.method !== DEFLATED) {
     // Such as Windows' Deflate64. To unzip a name is a pattern, and one with a dash an option.
     const pattern = member.name.replace(/[*?[\]\\]|^-/g, '\\$&').replace(/[^ -~]+/g, '*');
     const purpose = `unpacking ${name}, with its method ${member.method},`;
-    return throughTool(file.handle.fd, ['unzip', '-p', '/dev/stdin', pattern], purpose, blame);
+    return throughTool(file.handle.fd, ['unzip', '-p', '/dev/stdin', pattern], purpose, makeError);
   }
   const start = await member.findStart();
   const packed = file.chunks(start, start + member.packedBytes);
   if (member.method === STORED) return packed;
-  return throughZlib(packed, createInflateRaw(ZLIB_OPTIONS), blame);
+  return throughZlib(packed, createInflateRaw(ZLIB_OPTIONS), makeError);
 }
 
 export async function* unzip(file: FileSource, wanted?: string): AsyncGenerator<Uint8Array> {

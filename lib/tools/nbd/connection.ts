@@ -15,10 +15,10 @@ export function pack(...fields: Field[]): Buffer {
 }
 
 /** The client has gone. */
-export class Hangup extends Error {}
+export class Disconnected extends Error {}
 
 /** A socket that is read by exact lengths, and no further ahead than its own buffer. */
-export class Wire {
+export class Connection {
   private readonly chunks: AsyncIterator<Buffer, undefined>;
   private rest: Buffer = Buffer.alloc(0);
 
@@ -31,7 +31,7 @@ export class Wire {
     for (let at = 0; at < length;) {
       if (this.rest.length === 0) {
         const next = await this.chunks.next().catch(() => undefined);
-        if (!next?.value) throw new Hangup();
+        if (!next?.value) throw new Disconnected();
         this.rest = next.value;
       }
       const copied = this.rest.copy(bytes, at);
@@ -45,7 +45,7 @@ export class Wire {
   async write(...parts: Uint8Array[]): Promise<void> {
     for (const part of parts) {
       await new Promise<void>((resolve, reject) => {
-        this.socket.write(part, (error) => (error ? reject(new Hangup()) : resolve()));
+        this.socket.write(part, (error) => (error ? reject(new Disconnected()) : resolve()));
       });
     }
   }

@@ -1,15 +1,17 @@
 import { MIB, SECTOR_BYTES } from '../../common/quantity.js';
-import type { Card } from '../../driver/card/card.js';
-import type { Partition } from '../../driver/card/protocol/geometry.js';
+import { TurnQueue } from '../../common/turn-queue.js';
+import type { BlockDevice, Partition } from '../../driver/block-device.js';
+import { readBytes, writeBytes } from '../disk/bytes.js';
 
 /** A card as a run of bytes, shared by all connections. */
-export class Disk {
+export class NbdExport {
   readonly bytes: number;
   private readonly options: { readonly partition: Partition };
-  private last: Promise<unknown> = Promise.resolve();
+  /** Two writes to parts of one sector would otherwise each put back the other's old bytes. */
+  private readonly changes: TurnQueue = new TurnQueue();
 
   constructor(
-    private readonly card: Card,
+    private readonly card: BlockDevice,
     partition: Partition,
     readonly isWritable: boolean,
   ) {
@@ -18,23 +20,21 @@ export class Disk {
     this.options = { partition };
   }
 
-  async read(offset: number, length: number): Promise<Uint8Array> {
-    const [first, skipped] = [Math.floor(offset / SECTOR_BYTES), offset % SECTOR_BYTES];
-    const count = Math.ceil((skipped + length) / SECTOR_BYTES);
-    return (await this.card.read(first, count, this.options)).subarray(skipped, skipped + length);
+  read(offset: number, length: number): Promise<Uint8Array> {
+    return readBytes(this.card, offset, length, this.options);
   }
 
   write(offset: number, data: Uint8Array): Promise<void> {
-    return this.inTurn(() => this.patch(offset, data));
+    return this.changes.run(() => writeBytes(this.card, offset, data, this.options));
   }
 
   /** Erases the sectors that lie wholly in the range. A trim may leave the rest. */
   async trim(offset: number, length: number): Promise<void> {
-    await this.inTurn(() => this.eraseWithin(offset, offset + length));
+    await this.changes.run(() => this.eraseWithin(offset, offset + length));
   }
 
   zero(offset: number, length: number, mayErase: boolean): Promise<void> {
-    return this.inTurn(async () => {
+    return this.changes.run(async () => {
       const end = offset + length;
       const isWorthErasing = mayErase && length >= MIB && this.card.info.erasedByte === 0;
       if (!isWorthErasing || (await this.eraseWithin(offset, end)) !== 0)
@@ -46,30 +46,14 @@ export class Disk {
 
   /** A write is on the card before it is answered, so this only waits for those under way. */
   flush(): Promise<void> {
-    return this.inTurn(() => Promise.resolve());
-  }
-
-  /** Two writes to parts of one sector would otherwise each put back the other's old bytes. */
-  private inTurn<T>(work: () => Promise<T>): Promise<T> {
-    const result = this.last.then(work);
-    this.last = result.catch(() => undefined);
-    return result;
-  }
-
-  private async patch(offset: number, data: Uint8Array): Promise<void> {
-    const end = offset + data.length;
-    const [before, over] = [offset % SECTOR_BYTES, end % SECTOR_BYTES];
-    const head = before > 0 ? [await this.read(offset - before, before)] : [];
-    const tail = over > 0 ? [await this.read(end, SECTOR_BYTES - over)] : [];
-    const whole = before + over > 0 ? Buffer.concat([...head, data, ...tail]) : data;
-    await this.card.write((offset - before) / SECTOR_BYTES, whole, this.options);
+    return this.changes.run(() => Promise.resolve());
   }
 
   private async fill(from: number, to: number): Promise<void> {
     const zeros = new Uint8Array(Math.min(to - from, MIB));
     for (let at = from; at < to;) {
       const length = Math.min(to - at, MIB - (at % MIB));
-      await this.patch(at, zeros.subarray(0, length));
+      await writeBytes(this.card, at, zeros.subarray(0, length), this.options);
       at += length;
     }
   }

@@ -27,4 +27,4 @@ export const ERRNO = { EPERM: 1, EIO: 5, EINVAL: 22, ENOSPC: 28 };
 export const MOST_PAYLOAD_BYTES = 32 * 2 ** 20;
 
 /** A client broke the protocol, and nothing that it sends next can be trusted. */
-export class Violation extends Error {}
+export class ProtocolError extends Error {}

@@ -1,9 +1,9 @@
 // The transmission phase: one request at a time, with simple replies.
 import { hasCode, MmcsdError } from '../../common/errors.js';
-import { pack, type Wire } from './connection.js';
-import type { Disk } from './export.js';
+import { type Connection, pack } from './connection.js';
+import type { NbdExport } from './export.js';
 import * as NBD from './protocol.js';
-import { CMD, CMD_FLAG, ERRNO, Violation } from './protocol.js';
+import { CMD, CMD_FLAG, ERRNO, ProtocolError } from './protocol.js';
 
 interface Request {
   readonly flags: number;
@@ -19,13 +19,13 @@ const NOTHING = new Uint8Array();
 const CHANGING = [CMD.WRITE, CMD.TRIM, CMD.WRITE_ZEROES];
 
 /** A write's data is all here before any of it is written, so one that is cut off changes nothing. */
-async function readRequest(wire: Wire): Promise<Request> {
-  const head = await wire.read(HEADER_BYTES);
+async function readRequest(connection: Connection): Promise<Request> {
+  const head = await connection.read(HEADER_BYTES);
   if (head.readUInt32BE() !== NBD.REQUEST_MAGIC)
-    throw new Violation('a request had the wrong magic number');
+    throw new ProtocolError('a request had the wrong magic number');
   const [type, length] = [head.readUInt16BE(6), head.readUInt32BE(24)];
   if (type === CMD.WRITE && length > NBD.MOST_PAYLOAD_BYTES)
-    throw new Violation(`a write had ${length} bytes`);
+    throw new ProtocolError(`a write had ${length} bytes`);
   return {
     flags: head.readUInt16BE(4),
     type,
@@ -33,12 +33,12 @@ async function readRequest(wire: Wire): Promise<Request> {
     // It loses precision only far beyond the end of any card.
     offset: Number(head.readBigUInt64BE(16)),
     length,
-    payload: type === CMD.WRITE ? await wire.read(length) : NOTHING,
+    payload: type === CMD.WRITE ? await connection.read(length) : NOTHING,
   };
 }
 
 /** The error number for a request that must not be carried out, or 0. */
-function refusal(disk: Disk, { flags, type, offset, length }: Request): number {
+function refusal(disk: NbdExport, { flags, type, offset, length }: Request): number {
   const knownFlags = CMD_FLAG.FUA | (type === CMD.WRITE_ZEROES ? CMD_FLAG.NO_HOLE : 0);
   if (!Object.values(CMD).includes(type) || flags & ~knownFlags) return ERRNO.EINVAL;
   if (type === CMD.FLUSH) return 0;
@@ -48,7 +48,7 @@ function refusal(disk: Disk, { flags, type, offset, length }: Request): number {
   return type === CMD.WRITE || type === CMD.WRITE_ZEROES ? ERRNO.ENOSPC : ERRNO.EINVAL;
 }
 
-async function perform(disk: Disk, request: Request): Promise<Uint8Array> {
+async function perform(disk: NbdExport, request: Request): Promise<Uint8Array> {
   const { flags, type, offset, length, payload } = request;
   if (type === CMD.FLUSH) await disk.flush();
   else if (length === 0) return NOTHING;
@@ -61,12 +61,12 @@ async function perform(disk: Disk, request: Request): Promise<Uint8Array> {
 
 /** Resolves when the client says goodbye. A card's failure goes to `onError`, and to the client. */
 export async function transmit(
-  wire: Wire,
-  disk: Disk,
+  connection: Connection,
+  disk: NbdExport,
   onError: (error: MmcsdError) => void,
 ): Promise<void> {
   for (;;) {
-    const request = await readRequest(wire);
+    const request = await readRequest(connection);
     if (request.type === CMD.DISC) return;
     let errno = refusal(disk, request);
     let data: Uint8Array = NOTHING;
@@ -78,6 +78,6 @@ export async function transmit(
       onError(error);
     }
     const header = pack([4, NBD.SIMPLE_REPLY_MAGIC], [4, errno], [8, request.cookie]);
-    await (data.length > 0 ? wire.write(header, data) : wire.write(header));
+    await (data.length > 0 ? connection.write(header, data) : connection.write(header));
   }
 }

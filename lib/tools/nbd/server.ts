@@ -1,11 +1,10 @@
 // Offers a card to programs that speak NBD, such as qemu-img and nbdcopy.
 import { createServer, type Socket } from 'node:net';
 import { checkChoice, checkKeys } from '../../common/checks.js';
-import { messageOf, MmcsdError } from '../../common/errors.js';
-import type { Card } from '../../driver/card/card.js';
-import type { Partition } from '../../driver/card/protocol/geometry.js';
-import { Hangup, Wire } from './connection.js';
-import { Disk } from './export.js';
+import { badInput, messageOf, MmcsdError } from '../../common/errors.js';
+import type { BlockDevice, Partition } from '../../driver/block-device.js';
+import { Connection, Disconnected } from './connection.js';
+import { NbdExport } from './export.js';
 import { negotiate } from './handshake.js';
 import { transmit } from './requests.js';
 import { checkSocketPath, listenPrivately } from './socket.js';
@@ -14,7 +13,7 @@ export interface NbdOptions {
   /** By default every change is refused. */
   readonly writable?: boolean;
   readonly partition?: Partition;
-  /** Hears of each request that the card failed, and each client that broke the protocol. */
+  /** Called with each request that the card failed, and each client that broke the protocol. */
   readonly onError?: (error: MmcsdError) => void;
 }
 
@@ -30,7 +29,7 @@ export interface NbdServer {
 const MOST_CONNECTIONS = 16;
 const HANDSHAKE_MS = 30_000;
 
-function checkCard(card: Card, { writable, partition }: NbdOptions): void {
+function checkCard(card: BlockDevice, { writable, partition }: NbdOptions): void {
   checkChoice(writable, 'writable', [true, false]);
   card.checkRange(0, 1, partition);
   if (card.info.locked)
@@ -43,18 +42,18 @@ function checkCard(card: Card, { writable, partition }: NbdOptions): void {
 
 async function serveClient(
   socket: Socket,
-  disk: Disk,
+  disk: NbdExport,
   onError: (error: MmcsdError) => void,
 ): Promise<void> {
-  const wire = new Wire(socket);
+  const connection = new Connection(socket);
   const deadline = setTimeout(() => socket.destroy(), HANDSHAKE_MS);
   try {
-    const goesOn = await negotiate(wire, disk).finally(() => clearTimeout(deadline));
-    if (goesOn) await transmit(wire, disk, onError);
+    const goesOn = await negotiate(connection, disk).finally(() => clearTimeout(deadline));
+    if (goesOn) await transmit(connection, disk, onError);
   } catch (cause) {
-    if (cause instanceof Hangup) return;
+    if (cause instanceof Disconnected) return;
     const message = `an NBD client was dropped, as ${messageOf(cause)}; check that it speaks NBD`;
-    onError(new MmcsdError('BAD_INPUT', message, {}, { cause }));
+    onError(badInput(message, cause));
   } finally {
     socket.destroy();
   }
@@ -62,7 +61,7 @@ async function serveClient(
 
 /** Exports a card on a new Unix socket at `path`, which only this user can open. */
 export async function serveNbd(
-  card: Card,
+  card: BlockDevice,
   path: string,
   options: NbdOptions = {},
 ): Promise<NbdServer> {
@@ -70,11 +69,11 @@ export async function serveNbd(
   checkCard(card, options);
   await checkSocketPath(path);
   const { writable = false, partition = 'user', onError = (): void => undefined } = options;
-  const disk = new Disk(card, partition, writable);
+  const disk = new NbdExport(card, partition, writable);
   const clients = new Map<Socket, Promise<void>>();
   // A client may stop sending, and still wait for its answers.
   const server = createServer({ allowHalfOpen: true }, (socket) => {
-    // It shows as a `Hangup` at the next read or write.
+    // It shows as a `Disconnected` at the next read or write.
     socket.on('error', () => undefined);
     clients.set(
       socket,

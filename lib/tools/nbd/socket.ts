@@ -2,7 +2,8 @@ import { once } from 'node:events';
 import { chmod, link, lstat, mkdtemp, rm, unlink } from 'node:fs/promises';
 import type { Server } from 'node:net';
 import { dirname, join, resolve } from 'node:path';
-import { fileError, MmcsdError } from '../../common/errors.js';
+import { checkPath } from '../../common/checks.js';
+import { fileError, MmcsdError, refuseArgument } from '../../common/errors.js';
 import { printable } from '../../common/text.js';
 
 /** Linux cuts a longer socket address short, in silence. */
@@ -15,13 +16,12 @@ function refuseTaken(path: string): MmcsdError {
 }
 
 /** Throws unless `listenPrivately` can be expected to work. */
-export async function checkSocketPath(path: unknown): Promise<void> {
-  if (typeof path !== 'string' || !/^[^\0]+$/.test(path))
-    throw new MmcsdError('BAD_ARGUMENT', 'the socket is not a path; give one such as card.sock');
+export async function checkSocketPath(path: string): Promise<void> {
+  checkPath(path, 'the socket', 'give one such as card.sock');
   const draft = join(dirname(path), `${DRAFT_PREFIX}XXXXXX`, 's');
   if ([path, draft].some((each) => Buffer.byteLength(each) > LONGEST_PATH_BYTES)) {
     const message = `${printable(path)} is too long for a Unix socket; use a shorter or a relative path`;
-    throw new MmcsdError('BAD_ARGUMENT', message);
+    refuseArgument(message);
   }
   if (await lstat(path).catch(() => undefined)) throw refuseTaken(path);
 }

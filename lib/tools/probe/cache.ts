@@ -1,9 +1,9 @@
 import type { Cancellation } from '../../common/errors.js';
 import { MIB, SECTOR_BYTES } from '../../common/quantity.js';
 import { CHUNK_SECTORS, runsWhere, sectorsAt } from '../../common/sectors.js';
-import type { Card } from '../../driver/card/card.js';
+import type { BlockDevice } from '../../driver/block-device.js';
 import type { Journal } from './journal.js';
-import type { Tags } from './tags.js';
+import type { SectorTags } from './tags.js';
 
 export const DEFAULT_CACHE_BYTES = 32 * MIB;
 /** Past the tables of a file system, and within what even a fake of this claimed size holds. */
@@ -16,8 +16,8 @@ export class CacheFlusher {
   private next: number;
 
   constructor(
-    private readonly card: Card,
-    private readonly tags: Tags,
+    private readonly card: BlockDevice,
+    private readonly tags: SectorTags,
     private readonly journal: Journal | undefined,
     private readonly cacheBytes: number,
   ) {

@@ -1,19 +1,17 @@
 // Finds how much of a card is real. docs/diagnostics.md explains the method.
 import type { Cancellation, SectorRange } from '../../common/errors.js';
 import { MIB, SECTOR_BYTES } from '../../common/quantity.js';
-import type { Crc32 } from '../../common/runtime.js';
-import { CHUNK_SECTORS, chunksOf, randomWords } from '../../common/sectors.js';
-import type { Card } from '../../driver/card/card.js';
-import type { Progress } from '../../driver/card/queue/scheduler.js';
+import { CHUNK_SECTORS, chunksOf, type Crc32, randomWords } from '../../common/sectors.js';
+import type { BlockDevice, Progress } from '../../driver/block-device.js';
 import { CacheFlusher } from './cache.js';
 import type { Journal } from './journal.js';
 import { Restorer } from './restore.js';
-import type { Tags } from './tags.js';
+import type { SectorTags } from './tags.js';
 
 /** How a card fails: high addresses alias low ones, lose what is written, or only some places do. */
 export type ProbeFlaw = 'wrap' | 'discard' | 'damaged';
 
-export interface SurveyOptions {
+export interface CapacityTestOptions {
   readonly cacheBytes: number;
   readonly signal?: Cancellation;
   readonly onProgress?: (progress: Progress) => void;
@@ -27,7 +25,7 @@ const PRECISION = 512;
 const WINDOW_SECTORS = (128 * MIB) / SECTOR_BYTES;
 
 /** Both even and logarithmic steps. The latter end on round sizes, which then come out exact. */
-function ladder(end: number, random: () => number): number[] {
+function sampleSectors(end: number, random: () => number): number[] {
   const samples: number[] = [];
   for (let octave = CHUNK_SECTORS; octave < end; octave *= 2) {
     for (let size = octave; size < 2 * octave; size += octave / SAMPLES_PER_OCTAVE)
@@ -46,7 +44,7 @@ function primeFactors(value: number): number[] {
   return value > 1 ? [...factors, value] : factors;
 }
 
-export class Survey {
+export class CapacityTest {
   testedSectors: number = 0;
   flaw: ProbeFlaw | undefined;
   /** The real size is between these two. */
@@ -61,11 +59,11 @@ export class Survey {
   private readonly restorer: Restorer | undefined;
 
   constructor(
-    private readonly card: Card,
-    private readonly tags: Tags,
+    private readonly card: BlockDevice,
+    private readonly tags: SectorTags,
     private readonly journal: Journal | undefined,
     crc32: Crc32,
-    private readonly options: SurveyOptions,
+    private readonly options: CapacityTestOptions,
   ) {
     this.limit = card.info.sectors;
     this.flusher = new CacheFlusher(card, tags, journal, options.cacheBytes);
@@ -78,24 +76,24 @@ export class Survey {
     if (this.journal) await this.flush();
     const stride = Math.min(2 * Math.ceil(Math.sqrt(sectors)), sectors);
     const block = { sector: sectors - stride, count: stride };
-    const samples = ladder(block.sector, randomWords(this.tags.run));
+    const samples = sampleSectors(block.sector, randomWords(this.tags.run));
     await this.round([...samples.map((sector) => ({ sector, count: 1 })), block], async () => {
       await this.findAlias(stride);
       await this.findPeriod();
     });
     while (this.limit - this.usableSectors > this.usableSectors / PRECISION) await this.narrow();
-    await this.settle();
+    await this.verifyRestored();
   }
 
   /** Tests every sector that `sample` found usable. */
-  async sweep(): Promise<void> {
+  async testAll(): Promise<void> {
     const all = { sector: 0, count: this.limit };
     this.usableSectors = this.testedSectors = 0;
     this.plannedSectors += 2 * all.count;
     for (const window of chunksOf(all, this.journal ? WINDOW_SECTORS : all.count)) {
       this.plannedSectors -= 2 * window.count;
       await this.round([window]);
-      await this.settle();
+      await this.verifyRestored();
       if (this.limit < all.count) return;
     }
   }
@@ -154,7 +152,7 @@ export class Survey {
     const tagAt = this.tags.reader(bytes);
     for (let address = sector; address < sector + count; address++) {
       const tag = tagAt(address - sector);
-      if (tag === undefined) this.lose(address, 'discard');
+      if (tag === undefined) this.markBad(address, 'discard');
       else if (tag !== address) this.noteAlias(address, tag);
       if (address < this.limit) this.usableSectors = address + 1;
       else if (tag === address && this.flaw === 'discard') this.flaw = 'damaged';
@@ -162,7 +160,7 @@ export class Survey {
     this.advance(count);
   }
 
-  private lose(address: number, flaw: ProbeFlaw): void {
+  private markBad(address: number, flaw: ProbeFlaw): void {
     if (address >= this.limit) return;
     this.limit = address;
     // Narrowing down moves the limit, and says nothing new about what lies above it.
@@ -171,7 +169,7 @@ export class Survey {
 
   private noteAlias(a: number, b: number): void {
     this.alias ??= { high: Math.max(a, b), low: Math.min(a, b) };
-    this.lose(Math.max(a, b), 'wrap');
+    this.markBad(Math.max(a, b), 'wrap');
   }
 
   /**
@@ -196,7 +194,7 @@ export class Survey {
     let period = high - low;
     if (tag === undefined || !(await repeats(period))) return;
     for (const factor of primeFactors(period)) if (await repeats(period / factor)) period /= factor;
-    this.lose(period, 'wrap');
+    this.markBad(period, 'wrap');
     if (this.limit === period) this.usableSectors = period;
   }
 
@@ -205,7 +203,7 @@ export class Survey {
   }
 
   /** A fake's cache would vouch for a restoration that has not reached its memory. */
-  private async settle(): Promise<void> {
+  private async verifyRestored(): Promise<void> {
     if (!this.restorer) return;
     if (this.flaw) await this.flush();
     await this.restorer.verify(this.usableSectors);

@@ -1,10 +1,12 @@
 // What a probe is about to overwrite, on disk. docs/diagnostics.md gives the format.
-import { fileError, MmcsdError } from '../../common/errors.js';
+import { writeAtomically } from '../../common/atomic-file.js';
+import { badInput, fileError } from '../../common/errors.js';
+import type { FileHandle, Runtime } from '../../common/files.js';
+import { folderOf, onFile, readAt, writeAll } from '../../common/files.js';
 import { SECTOR_BYTES } from '../../common/quantity.js';
-import type { OpenFile, Runtime } from '../../common/runtime.js';
 import { CHUNK_SECTORS, viewOf } from '../../common/sectors.js';
 import { decodeLatin1, encodeUtf8, printable } from '../../common/text.js';
-import type { CardInfo } from '../../driver/card/info.js';
+import type { DeviceInfo } from '../../driver/block-device.js';
 
 const MAGIC = 'MMCSDJNL';
 const VERSION = 1;
@@ -19,6 +21,11 @@ export interface Saved {
   readonly bytes: Uint8Array;
 }
 
+/** `probe` and `selftest` share it, so that either command undoes what the other left. */
+export function defaultJournalPath({ stateFolder }: Runtime, info: DeviceInfo): string {
+  return `${stateFolder}/${info.registers.cid}.journal`;
+}
+
 export class Journal {
   /** Records that failed their checksum in the last pass of `saved`. */
   damagedRecords: number = 0;
@@ -27,7 +34,7 @@ export class Journal {
   private constructor(
     private readonly runtime: Runtime,
     readonly path: string,
-    private readonly file: OpenFile,
+    private readonly file: FileHandle,
     private readonly header: Uint8Array,
   ) {}
 
@@ -35,40 +42,31 @@ export class Journal {
   static async create(
     runtime: Runtime,
     path: string,
-    info: CardInfo,
+    info: DeviceInfo,
     run: number,
   ): Promise<Journal> {
     const { files } = runtime;
-    const folder = path.replace(/[^/]*$/, '') || '.';
     const header = new Uint8Array(HEADER.bytes);
     header.set(encodeUtf8(MAGIC));
     header.set(encodeUtf8(info.registers.cid), HEADER.cid);
     viewOf(header).setUint32(HEADER.version, VERSION, true);
     viewOf(header).setUint32(HEADER.run, run, true);
     viewOf(header).setUint32(HEADER.lastSector, info.sectors - 1, true);
-    const draft = `${path}.${run.toString(36)}.part`;
-    let file: OpenFile | undefined;
-    try {
-      if (folder === `${runtime.stateFolder}/`) await files.mkdir(folder, { recursive: true });
-      file = await files.open(draft, 'w', 0o600);
-      await new Journal(runtime, path, file, header).commit();
-      await files.rename(draft, path);
-      const entry = await files.open(folder, 'r');
-      // Some file systems cannot sync a folder.
-      await entry.sync().catch(() => undefined);
-      await entry.close();
-      return new Journal(runtime, path, await files.open(path, 'r+'), header);
-    } catch (cause) {
-      await files.unlink(draft).catch(() => undefined);
-      throw fileError('cannot create the journal', printable(path), cause);
-    } finally {
-      await file?.close();
-    }
+    viewOf(header).setUint32(HEADER.crc, runtime.crc32(header.subarray(0, HEADER.crc), 0), true);
+    const action = 'cannot create the journal';
+    if (folderOf(path) === `${runtime.stateFolder}/`)
+      await onFile(action, path, files.mkdir(folderOf(path), { recursive: true }));
+    await writeAtomically(files, path, header, { overwrite: true, mode: 0o600, action });
+    return new Journal(runtime, path, await onFile(action, path, files.open(path, 'r+')), header);
   }
 
   /** Undefined if there is no such file. Throws unless it is a journal of this card. */
-  static async open(runtime: Runtime, path: string, info: CardInfo): Promise<Journal | undefined> {
-    let file: OpenFile;
+  static async open(
+    runtime: Runtime,
+    path: string,
+    info: DeviceInfo,
+  ): Promise<Journal | undefined> {
+    let file: FileHandle;
     try {
       file = await runtime.files.open(path, 'r+');
     } catch (cause) {
@@ -163,11 +161,11 @@ export class Journal {
     return this.path + suffix;
   }
 
-  private check(info: CardInfo): void {
+  private check(info: DeviceInfo): void {
     const { header } = this;
     const text = (at: number, end: number): string => decodeLatin1(header.subarray(at, end));
     const refuse = (problem: string): never => {
-      throw new MmcsdError('BAD_INPUT', `${printable(this.path)} ${problem}`);
+      throw badInput(`${printable(this.path)} ${problem}`);
     };
     if (text(0, MAGIC.length) !== MAGIC)
       refuse("is not a probe's journal, and has been left as it is; name another file");
@@ -215,22 +213,15 @@ export class Journal {
 
   /** What lies past the end of the file reads as zeros. */
   private async readAt(position: number, into: Uint8Array): Promise<Uint8Array> {
-    for (let at = 0, got = 1; got > 0 && at < into.length; at += got) {
-      got = (await this.guard(this.file.read(into, at, into.length - at, position + at))).bytesRead;
-    }
+    await this.guard(readAt(this.file, into, position));
     return into;
   }
 
-  private async writeAt(position: number, from: Uint8Array): Promise<void> {
-    for (let at = 0; at < from.length;) {
-      const writing = this.file.write(from, at, from.length - at, position + at);
-      at += (await this.guard(writing)).bytesWritten;
-    }
+  private writeAt(position: number, from: Uint8Array): Promise<void> {
+    return this.guard(writeAll(this.file, from, position));
   }
 
   private guard<T>(work: Promise<T>): Promise<T> {
-    return work.catch((cause: unknown) => {
-      throw fileError('cannot use the journal', printable(this.path), cause);
-    });
+    return onFile('cannot use the journal', this.path, work);
   }
 }

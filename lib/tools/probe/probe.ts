@@ -1,16 +1,15 @@
 // Tells a genuine card from one that claims more than it holds.
-import { checkChoice, checkKeys, checkWhole } from '../../common/checks.js';
+import { checkChoice, checkKeys, checkPath, checkWhole } from '../../common/checks.js';
 import { type Cancellation, MmcsdError } from '../../common/errors.js';
+import type { Runtime } from '../../common/files.js';
 import { SECTOR_BYTES } from '../../common/quantity.js';
-import type { Runtime } from '../../common/runtime.js';
 import { printable } from '../../common/text.js';
-import type { Card } from '../../driver/card/card.js';
-import type { Progress } from '../../driver/card/queue/scheduler.js';
+import type { BlockDevice, Progress } from '../../driver/block-device.js';
 import { DEFAULT_CACHE_BYTES } from './cache.js';
-import { type ProbeFlaw, Survey } from './capacity-test.js';
-import { Journal } from './journal.js';
+import { CapacityTest, type ProbeFlaw } from './capacity-test.js';
+import { defaultJournalPath, Journal } from './journal.js';
 import { restoreFrom, type RestoreResult } from './restore.js';
-import { Tags } from './tags.js';
+import { SectorTags } from './tags.js';
 
 interface JournalOptions {
   /** The journal's path, which must not be on the card. By default it follows from the CID. */
@@ -53,13 +52,12 @@ export interface ProbeResult {
   readonly recovered?: RestoreResult;
 }
 
-function journalPath(card: Card, runtime: Runtime, { journal }: JournalOptions): string {
-  if (journal === undefined) return `${runtime.stateFolder}/${card.info.registers.cid}.journal`;
-  if (typeof journal === 'string' && /^[^\0]+$/.test(journal)) return journal;
-  throw new MmcsdError('BAD_ARGUMENT', 'the journal is not a path; name a file');
+function journalPath(card: BlockDevice, runtime: Runtime, { journal }: JournalOptions): string {
+  if (journal !== undefined) checkPath(journal, 'the journal', 'name a file');
+  return journal ?? defaultJournalPath(runtime, card.info);
 }
 
-function checkWritable({ info }: Card): void {
+function checkWritable({ info }: BlockDevice): void {
   if (info.locked) throw new MmcsdError('CARD_LOCKED', 'the card is locked; give its password');
   if (!info.writeProtected) return;
   const message = 'the card is write-protected, and a probe has to write; lift the protection';
@@ -67,9 +65,9 @@ function checkWritable({ info }: Card): void {
 }
 
 /** Restores what can be, and says in the error whether that was all. */
-async function giveUp(survey: Survey, journal: Journal, error: unknown): Promise<unknown> {
+async function giveUp(test: CapacityTest, journal: Journal, error: unknown): Promise<unknown> {
   try {
-    await survey.abandon();
+    await test.abandon();
     await journal.remove();
     return error;
   } catch {
@@ -82,7 +80,7 @@ async function giveUp(survey: Survey, journal: Journal, error: unknown): Promise
 /** Undoes a probe that a kill or a pulled card cut short. Undefined if there was none. */
 export async function restoreProbe(
   runtime: Runtime,
-  card: Card,
+  card: BlockDevice,
   options: RestoreOptions = {},
 ): Promise<RestoreResult | undefined> {
   checkKeys(options, 'the options', ['journal', 'cacheBytes', 'force']);
@@ -95,7 +93,7 @@ export async function restoreProbe(
 /** Finds how much of a card is real, and leaves its contents as they were. */
 export async function probe(
   runtime: Runtime,
-  card: Card,
+  card: BlockDevice,
   options: ProbeOptions = {},
 ): Promise<ProbeResult> {
   const keys = ['full', 'preserve', 'journal', 'cacheBytes', 'signal', 'onProgress'];
@@ -106,7 +104,7 @@ export async function probe(
   checkWhole(cacheBytes, 'cacheBytes');
   checkWritable(card);
   const startUs = card.now();
-  const tags = new Tags(Math.floor(Math.random() * 2 ** 32), runtime.crc32);
+  const tags = new SectorTags(Math.floor(Math.random() * 2 ** 32), runtime.crc32);
   let recovered: RestoreResult | undefined;
   let journal: Journal | undefined;
   if (preserve) {
@@ -114,17 +112,17 @@ export async function probe(
     recovered = await restoreFrom(card, runtime, path, { force: false, cacheBytes });
     journal = await Journal.create(runtime, path, card.info, tags.run);
   }
-  const survey = new Survey(card, tags, journal, runtime.crc32, { ...options, cacheBytes });
+  const test = new CapacityTest(card, tags, journal, runtime.crc32, { ...options, cacheBytes });
   try {
-    await survey.sample();
-    if (full) await survey.sweep();
+    await test.sample();
+    if (full) await test.testAll();
     await journal?.remove();
   } catch (error) {
-    throw journal ? await giveUp(survey, journal, error) : error;
+    throw journal ? await giveUp(test, journal, error) : error;
   } finally {
     await journal?.close();
   }
-  const { flaw, usableSectors, testedSectors } = survey;
+  const { flaw, usableSectors, testedSectors } = test;
   return {
     genuine: flaw === undefined,
     usableBytes: usableSectors * SECTOR_BYTES,

@@ -1,13 +1,14 @@
 // Puts a journal's sectors back on the card.
-import { hasCode, MmcsdError } from '../../common/errors.js';
+import { badInput, hasCode, MmcsdError } from '../../common/errors.js';
+import type { Runtime } from '../../common/files.js';
 import { SECTOR_BYTES } from '../../common/quantity.js';
-import type { Crc32, Runtime } from '../../common/runtime.js';
-import { runsWhere, sectorsAt } from '../../common/sectors.js';
+import { type Crc32, equalByCrc, runsWhere, sectorsAt } from '../../common/sectors.js';
 import { printable } from '../../common/text.js';
-import type { Card } from '../../driver/card/card.js';
+import { using } from '../../common/using.js';
+import type { BlockDevice } from '../../driver/block-device.js';
 import { CacheFlusher } from './cache.js';
 import { Journal, type Saved } from './journal.js';
-import { Tags } from './tags.js';
+import { SectorTags } from './tags.js';
 
 /** What `restoreProbe` did. */
 export interface RestoreResult {
@@ -26,17 +27,18 @@ export class Restorer {
   changedSectors: number = 0;
 
   constructor(
-    private readonly card: Card,
+    private readonly card: BlockDevice,
     private readonly journal: Journal,
-    private readonly tags: Tags,
+    private readonly tags: SectorTags,
     private readonly crc32: Crc32,
   ) {}
 
   /** Takes no signal: stopping here is what would leave the card damaged. */
   async putBack(overwritesChanges: boolean): Promise<void> {
-    for await (const saved of this.journal.saved()) await this.mend(saved, overwritesChanges);
+    for await (const saved of this.journal.saved())
+      await this.restoreRecord(saved, overwritesChanges);
     const held = await this.journal.held();
-    if (held) await this.mend(held, overwritesChanges);
+    if (held) await this.restoreRecord(held, overwritesChanges);
   }
 
   /** Below `trustedSectors` all must be as it was. Above, a fake may give anything but a tag. */
@@ -54,10 +56,10 @@ export class Restorer {
     }
     if (this.journal.damagedRecords === 0) return;
     const message = `${path} is damaged: ${this.journal.damagedRecords} of its records could not be restored, and the others were; check the card's files, then move the journal away`;
-    throw new MmcsdError('BAD_INPUT', message);
+    throw badInput(message);
   }
 
-  private async mend(saved: Saved, overwritesChanges: boolean): Promise<void> {
+  private async restoreRecord(saved: Saved, overwritesChanges: boolean): Promise<void> {
     const savedTagAt = this.tags.reader(saved.bytes);
     // A held chunk has the tags that were in it, which its write-back left alone.
     const states = (await this.compare(saved)).map((state, index) =>
@@ -76,7 +78,7 @@ export class Restorer {
   /** Empty if the card holds just what was saved. */
   private async compare({ sector, bytes }: Saved): Promise<State[]> {
     const count = bytes.length / SECTOR_BYTES;
-    const isSame = (a: Uint8Array, b: Uint8Array): boolean => this.crc32(a, 0) === this.crc32(b, 0);
+    const isSame = equalByCrc(this.crc32);
     let now: Uint8Array;
     try {
       now = await this.card.read(sector, count);
@@ -101,15 +103,15 @@ export class Restorer {
 
 /** Undoes a probe that was cut short. Undefined if there is no journal at `path`. */
 export async function restoreFrom(
-  card: Card,
+  card: BlockDevice,
   runtime: Runtime,
   path: string,
   { force, cacheBytes }: { force: boolean; cacheBytes: number },
 ): Promise<RestoreResult | undefined> {
   const journal = await Journal.open(runtime, path, card.info);
   if (!journal) return undefined;
-  try {
-    const tags = new Tags(journal.run, runtime.crc32);
+  return using(journal, async () => {
+    const tags = new SectorTags(journal.run, runtime.crc32);
     const restorer = new Restorer(card, journal, tags, runtime.crc32);
     await restorer.putBack(force);
     const { restoredSectors, changedSectors } = restorer;
@@ -123,7 +125,5 @@ export async function restoreFrom(
       return { restoredSectors, changedSectors, keptJournal: await journal.setAside() };
     await journal.remove();
     return { restoredSectors, changedSectors };
-  } finally {
-    await journal.close();
-  }
+  });
 }

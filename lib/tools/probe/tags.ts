@@ -1,7 +1,6 @@
 import type { SectorRange } from '../../common/errors.js';
 import { SECTOR_BYTES } from '../../common/quantity.js';
-import type { Crc32 } from '../../common/runtime.js';
-import { randomWords, sectorsAt, wordsOf } from '../../common/sectors.js';
+import { type Crc32, randomWords, sectorsAt, wordsOf } from '../../common/sectors.js';
 
 const WORDS = SECTOR_BYTES / 4;
 
@@ -9,7 +8,7 @@ const WORDS = SECTOR_BYTES / 4;
  * The sectors that one probe writes. The first word of each is the address that it was written to,
  * and the rest is noise that follows from the run's number, so no earlier data can pass for one.
  */
-export class Tags {
+export class SectorTags {
   private readonly template: Uint32Array;
   private readonly noiseCrc: number;
 

@@ -1,21 +1,20 @@
 // Which cards a job takes.
 import { MmcsdError } from '../../common/errors.js';
-import { quote } from '../../common/node/files.js';
 import { formatBytes } from '../../common/quantity.js';
-import { hex } from '../../common/text.js';
-import type { CardInfo, CardKind } from '../../driver/card/info.js';
-import type { Field } from './job-field.js';
+import { hex, quote } from '../../common/text.js';
+import type { CardKind, DeviceInfo } from '../../driver/block-device.js';
+import type { JobField } from './job-field.js';
 
 export interface Acceptance {
   readonly mostBytes: number;
   /** Throws for a card that must not be written to. */
-  check(info: CardInfo): void;
+  check(info: DeviceInfo): void;
 }
 
 const KINDS: readonly CardKind[] = ['SD 1.x', 'SDSC', 'SDHC', 'SDXC', 'MMC', 'eMMC'];
 const MOST_CHOICES = 256;
 
-export function readAcceptance(section: Field): Acceptance {
+export function readAcceptance(section: JobField): Acceptance {
   const accept = section.given?.keys([
     'minCapacity',
     'maxCapacity',
@@ -25,7 +24,7 @@ export function readAcceptance(section: Field): Acceptance {
   ]);
   const leastBytes = accept?.at('minCapacity').given?.whole() ?? 0;
   const mostBytes = accept?.at('maxCapacity').given?.whole(leastBytes) ?? Infinity;
-  const choices = (key: string, read: (field: Field) => string): string[] | undefined => {
+  const choices = (key: string, read: (field: JobField) => string): string[] | undefined => {
     const list = accept?.at(key).given?.list(MOST_CHOICES).map(read);
     return list?.length === 0 ? section.at(key).refuse('is empty, so no card would pass') : list;
   };
@@ -33,7 +32,7 @@ export function readAcceptance(section: Field): Acceptance {
   const products = choices('productNames', (field) => quote(field.text().trim()));
   const kinds = choices('kinds', (field) => field.choice(KINDS));
 
-  function objection(info: CardInfo): string | undefined {
+  function objection(info: DeviceInfo): string | undefined {
     const holds = `holds ${info.capacityBytes} bytes (${formatBytes(info.capacityBytes)})`;
     if (info.capacityBytes < leastBytes) return `${holds}, and the job wants ${leastBytes} or more`;
     if (info.capacityBytes > mostBytes) return `${holds}, and the job wants ${mostBytes} or less`;

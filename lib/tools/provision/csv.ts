@@ -1,9 +1,9 @@
 // Columns of a CSV file, as spreadsheets and PowerShell save them.
 import type { parse as Parse } from 'csv-parse/sync';
-import { messageOf, MmcsdError } from '../../common/errors.js';
-import { badInput, decodeLoosely, quote, readLimited } from '../../common/node/files.js';
+import { badInput, messageOf, MmcsdError } from '../../common/errors.js';
+import { decodeLoosely, readLimited } from '../../common/node/files.js';
 import { MIB } from '../../common/quantity.js';
-import { printable } from '../../common/text.js';
+import { printable, quote } from '../../common/text.js';
 
 export interface Row {
   readonly line: number;

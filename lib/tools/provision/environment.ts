@@ -1,21 +1,18 @@
-// U-Boot's stored environment: a CRC-32, a flag byte if there are two copies, then `name=value`
-// strings that each end in a zero, and one more zero.
-import { crc32 } from 'node:zlib';
-import { quote, readLimited } from '../../common/node/files.js';
+// The `ubootEnv` of a job: each card's own U-Boot environment.
+import { readLimited } from '../../common/node/files.js';
 import { MIB } from '../../common/quantity.js';
-import { decodeText, printable } from '../../common/text.js';
+import { decodeText, printable, quote } from '../../common/text.js';
+import { readBytes, writeBytes } from '../disk/bytes.js';
 import { readFile, writeFile } from '../disk/fat.js';
-import type { Disk } from '../disk/sector-overlay.js';
-import type { Field } from './job-field.js';
-import type { FatPlace, Layout } from './layout.js';
+import type { SectorOverlay } from '../disk/sector-overlay.js';
+import { encodeEnvironment, readEnvironment, type Variables } from '../disk/uboot-env.js';
+import type { JobField } from './job-field.js';
+import type { CardLayout, FatPlace } from './layout.js';
 import { compile, type Template, type Values } from './template.js';
 
-/** In Latin-1, one character for each byte, so that what is kept stays as it was. */
-type Variables = Map<string, string>;
 type Place = number | FatPlace;
 
 const LARGEST_BYTES = 2 * MIB;
-const CRC_BYTES = 4;
 const NAME = /^[!-<>-~]+$/;
 const MAC_VARIABLE = /^eth\d*addr$/;
 
@@ -23,30 +20,8 @@ function toLatin1(text: string): string {
   return Buffer.from(text).toString('latin1');
 }
 
-function parse(copy: Buffer | undefined, headerBytes: number): Variables | undefined {
-  if (!copy || copy.length <= headerBytes) return undefined;
-  const data = copy.subarray(headerBytes);
-  if (copy.readUInt32LE() !== crc32(data)) return undefined;
-  const variables: Variables = new Map();
-  for (const entry of data.toString('latin1').split('\0')) {
-    if (entry === '') break;
-    const at = entry.indexOf('=');
-    if (at > 0) variables.set(entry.slice(0, at), entry.slice(at + 1));
-  }
-  return variables;
-}
-
-/** The copy that U-Boot would take: the valid one with the higher flag, which wraps at 255. */
-function newest(copies: readonly (Buffer | undefined)[]): Variables | undefined {
-  if (copies.length === 1) return parse(copies[0], CRC_BYTES);
-  const [first, second] = copies.map((copy) => parse(copy, CRC_BYTES + 1));
-  const [a = 0, b = 0] = copies.map((copy) => copy?.[CRC_BYTES]);
-  const isSecondNewer = Math.abs(a - b) === 255 ? b === 0 : b > a;
-  return isSecondNewer ? (second ?? first) : (first ?? second);
-}
-
 /** `name=value` lines, as mkenvimage takes them. */
-async function readBase(field: Field): Promise<Variables> {
+async function readBase(field: JobField): Promise<Variables> {
   const text = decodeText(await readLimited(field.path(), LARGEST_BYTES), printable(field.path()));
   const variables: Variables = new Map();
   for (const line of text.split(/(?<!\\)\n/).map((each) => each.trimStart())) {
@@ -58,7 +33,7 @@ async function readBase(field: Field): Promise<Variables> {
   return variables.size > 0 ? variables : field.refuse('has no variables; check the file');
 }
 
-function readChanges(set: Field, names: readonly string[]): Map<string, Template | undefined> {
+function readChanges(set: JobField, names: readonly string[]): Map<string, Template | undefined> {
   const changes = set.entries().map(([name, field]): [string, Template | undefined] => {
     if (!NAME.test(name)) field.refuse('is no name that U-Boot takes; leave out spaces and =');
     if (field.value === null) return [name, undefined];
@@ -73,10 +48,10 @@ function readChanges(set: Field, names: readonly string[]): Map<string, Template
 
 /** Resolves to the work that gives a card its environment. */
 export async function planEnvironment(
-  layout: Layout,
-  field: Field,
+  layout: CardLayout,
+  field: JobField,
   names: readonly string[],
-): Promise<(disk: Disk, values: Values) => Promise<Disk>> {
+): Promise<(disk: SectorOverlay, values: Values) => Promise<SectorOverlay>> {
   const [raw, fat] = [
     ['offset', 'redundantOffset'],
     ['path', 'redundantPath'],
@@ -93,17 +68,16 @@ export async function planEnvironment(
     places.push(place);
     if (typeof place === 'number') {
       layout.claim(field.at(key), { offset: place, length: size });
-      copies.push(await layout.disk.read(place, size));
+      copies.push(await readBytes(layout.disk, place, size));
     } else copies.push(await readFile(layout.disk, place.volume, place.path, size));
   }
-  const base = field.at('base').given ? await readBase(field.at('base')) : newest(copies);
+  const base = field.at('base').given ? await readBase(field.at('base')) : readEnvironment(copies);
   // A stored environment replaces the built-in one, so one of only these variables would not boot.
   if (!base) {
     return field.refuse(
       `finds no valid environment of ${size} bytes in ${places.length > 1 ? 'two copies' : 'one copy'} there; correct its place, size or copies, or give a "base" file to start from`,
     );
   }
-  const headerBytes = CRC_BYTES + places.length - 1;
 
   return async (start, values) => {
     const variables = new Map(base);
@@ -111,17 +85,13 @@ export async function planEnvironment(
       if (template) variables.set(name, toLatin1(template(values)));
       else variables.delete(name);
     }
-    const text = `${[...variables].map(([name, value]) => `${name}=${value}\0`).join('')}\0`;
-    if (headerBytes + text.length > size)
-      field.refuse(`needs ${headerBytes + text.length} bytes, but its size is ${size}; set less`);
+    const encoded = encodeEnvironment(variables, size, places.length, (needed) =>
+      field.refuse(`needs ${needed} bytes, but its size is ${size}; set less`),
+    );
     let disk = start;
-    for (const [index, place] of places.entries()) {
-      const copy = Buffer.alloc(size);
-      copy.write(text, headerBytes, 'latin1');
-      copy.writeUInt32LE(crc32(copy.subarray(headerBytes)));
-      // Both copies get the values, so that falling back does not lose them. The first is active.
-      if (places.length > 1) copy[CRC_BYTES] = 1 - index;
-      if (typeof place === 'number') await disk.write(place, copy);
+    for (const [index, copy] of encoded.entries()) {
+      const place = places[index] as Place;
+      if (typeof place === 'number') await writeBytes(disk, place, copy);
       else disk = await writeFile(disk, place.volume, place.path, copy);
     }
     return disk;

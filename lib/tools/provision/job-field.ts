@@ -1,8 +1,8 @@
 // A value in a job file, which knows where it stands, so that each complaint can say.
 import { resolve } from 'node:path';
-import { badInput, quote } from '../../common/node/files.js';
+import { badInput } from '../../common/errors.js';
 import { parseBytes } from '../../common/quantity.js';
-import { printable } from '../../common/text.js';
+import { printable, quote } from '../../common/text.js';
 
 /** How many letters must be added, dropped or changed. */
 function distance(a: string, b: string): number {
@@ -24,7 +24,7 @@ export function suggest(wrong: string, known: readonly string[]): string {
   return near === undefined ? `use ${known.join(', ')}` : `did you mean "${near}"?`;
 }
 
-export class Field {
+export class JobField {
   constructor(
     readonly value: unknown,
     private readonly job: { readonly name: string; readonly folder: string },
@@ -41,13 +41,13 @@ export class Field {
     return this.value === undefined ? undefined : this;
   }
 
-  at(key: string): Field {
+  at(key: string): JobField {
     const object = this.value as Record<string, unknown>;
     const place = (this.place && `${this.place}.`) + printable(key.slice(0, 60));
-    return new Field(Object.hasOwn(object, key) ? object[key] : undefined, this.job, place);
+    return new JobField(Object.hasOwn(object, key) ? object[key] : undefined, this.job, place);
   }
 
-  entries(): [string, Field][] {
+  entries(): [string, JobField][] {
     const { value } = this;
     if (typeof value !== 'object' || !value || Array.isArray(value)) this.want('an object');
     return Object.keys(value).map((key) => [key, this.at(key)]);
@@ -68,10 +68,10 @@ export class Field {
     return key && !second ? key : this.refuse(`needs exactly one of ${keys.join(', ')}`);
   }
 
-  list(most: number): Field[] {
+  list(most: number): JobField[] {
     if (!Array.isArray(this.value) || this.value.length > most)
       this.want(`a list of up to ${most}`);
-    return this.value.map((item, at) => new Field(item, this.job, `${this.place}[${at}]`));
+    return this.value.map((item, at) => new JobField(item, this.job, `${this.place}[${at}]`));
   }
 
   text(): string {

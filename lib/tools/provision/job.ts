@@ -3,24 +3,18 @@ import { createHash } from 'node:crypto';
 import { constants } from 'node:fs';
 import { realpath } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
-import { checkKeys } from '../../common/checks.js';
+import { checkKeys, checkPath } from '../../common/checks.js';
 import { openRegular, readLimited } from '../../common/node/files.js';
 import { MIB } from '../../common/quantity.js';
 import { decodeText, parseJson, printable } from '../../common/text.js';
 import { isDigest } from '../image/checksum.js';
 import { Image } from '../image/image.js';
-import {
-  checkPath,
-  IMAGE_KEYS,
-  type ImageOptions,
-  type ImageSummary,
-  WORK_KEYS,
-  type WorkOptions,
-} from '../image/options.js';
+import type { ImageOptions, ImageSummary, WorkOptions } from '../image/options.js';
+import { IMAGE_KEYS, WORK_KEYS } from '../image/options.js';
 import { type Acceptance, readAcceptance } from './accept.js';
-import { checkNoRepeats, Field } from './job-field.js';
+import { checkNoRepeats, JobField } from './job-field.js';
 import { type Personaliser, planPersonalising } from './personalise.js';
-import { Ledger } from './record-file.js';
+import { RecordFile } from './record-file.js';
 import { CID } from './template.js';
 import { ValueSource } from './values.js';
 
@@ -34,7 +28,8 @@ export interface Job {
   readonly probe?: { readonly full: boolean; readonly cacheBytes?: number };
   readonly values: ValueSource;
   readonly personaliser: Personaliser;
-  readonly ledger: Ledger;
+  readonly recordFile: RecordFile;
+  close(): Promise<void>;
 }
 
 /** What a job would do next. */
@@ -59,9 +54,9 @@ const KEYS = [
   ...['values', 'files', 'ubootEnv', 'record'],
 ];
 
-function readImage(field: Field): [string, ImageOptions] {
+function readImage(field: JobField): [string, ImageOptions] {
   if (typeof field.value !== 'object') return [field.path(), {}];
-  const given = (key: string): Field | undefined => field.at(key).given;
+  const given = (key: string): JobField | undefined => field.at(key).given;
   const file = (key: string): string | false | undefined =>
     given(key)?.value === false ? false : given(key)?.path();
   const { value: checksum } = field.keys(['file', ...IMAGE_KEYS]).at('checksum');
@@ -76,19 +71,18 @@ function readImage(field: Field): [string, ImageOptions] {
   return [field.at('file').path(), options];
 }
 
-function readProbe(job: Field): Job['probe'] {
+function readProbe(job: JobField): Job['probe'] {
   const coverage = job.at('probe').given?.choice(['sampled', 'full', 'off']);
   const cacheBytes = job.at('probeCacheSize').given?.whole(0, 1024 * MIB);
   return coverage === 'off' ? undefined : { full: coverage === 'full', cacheBytes };
 }
 
-/** The caller closes the job's image. */
 export async function loadJob(path: string, work: WorkOptions): Promise<Job> {
   checkPath(path, 'the job');
   const bytes = await readLimited(path, LARGEST_BYTES);
   // Through a link too, a job must mean the same files, and above all the same record.
   const where = { name: printable(path), folder: dirname(await realpath(path)) };
-  const job = new Field(parseJson(bytes, where.name), where);
+  const job = new JobField(parseJson(bytes, where.name), where);
   checkNoRepeats(decodeText(bytes, where.name), where.name);
   job.entries();
   const version = job.at('version');
@@ -100,9 +94,11 @@ export async function loadJob(path: string, work: WorkOptions): Promise<Job> {
   const [imagePath, imageOptions] = readImage(job.at('image'));
   const [acceptance, probe] = [readAcceptance(job.at('accept')), readProbe(job)];
   const values = await ValueSource.load(job.at('values'));
-  const ledger = new Ledger(job.at('record').given?.path() ?? join(where.folder, DEFAULT_RECORD));
-  await ledger.load();
-  values.next(ledger.used, ledger.path);
+  const recordFile = new RecordFile(
+    job.at('record').given?.path() ?? join(where.folder, DEFAULT_RECORD),
+  );
+  await recordFile.load();
+  values.next(recordFile.used, recordFile.path);
 
   await (await openRegular(imagePath, constants.O_RDONLY)).close();
   const image = await Image.open(imagePath, imageOptions);
@@ -114,8 +110,20 @@ export async function loadJob(path: string, work: WorkOptions): Promise<Job> {
     await personaliser.patchesFor({ ...values.longest, [CID]: '0'.repeat(32) });
     if (personaliser.neededBytes > acceptance.mostBytes)
       job.at('accept').refuse(`takes no card of the ${personaliser.neededBytes} bytes needed`);
+    const close = image.close.bind(image);
     const sha256 = createHash('sha256').update(bytes).digest('hex');
-    return { name, sha256, imagePath, image, acceptance, probe, values, personaliser, ledger };
+    return {
+      name,
+      sha256,
+      imagePath,
+      image,
+      acceptance,
+      probe,
+      values,
+      personaliser,
+      recordFile,
+      close,
+    };
   } catch (error) {
     await image.close();
     throw error;
@@ -123,21 +131,21 @@ export async function loadJob(path: string, work: WorkOptions): Promise<Job> {
 }
 
 /** Nobody reads a warning on a line, so a stale bmap that merely lies beside the image is refused. */
-function checkNothingLost(field: Field, { survey }: Image, { bmap }: ImageOptions): void {
-  if (survey.lostAt === undefined || bmap !== undefined) return;
+function checkNothingLost(field: JobField, { checked }: Image, { bmap }: ImageOptions): void {
+  if (checked.lostAt === undefined || bmap !== undefined) return;
   field.refuse(
-    `has data at byte ${survey.lostAt} that ${printable(survey.summary.bmap ?? '')} leaves out; make the bmap again or, if that is meant, name it in the job`,
+    `has data at byte ${checked.lostAt} that ${printable(checked.summary.bmap ?? '')} leaves out; make the bmap again or, if that is meant, name it in the job`,
   );
 }
 
-export function summarise({ name, image, personaliser, values, ledger }: Job): JobSummary {
+export function summarise({ name, image, personaliser, values, recordFile }: Job): JobSummary {
   return {
     name,
-    image: image.survey.summary,
+    image: image.checked.summary,
     neededBytes: personaliser.neededBytes,
-    record: ledger.path,
-    nextValues: values.next(ledger.used, ledger.path),
-    cardsLeft: values.left(ledger.used),
+    record: recordFile.path,
+    nextValues: values.next(recordFile.used, recordFile.path),
+    cardsLeft: values.left(recordFile.used),
   };
 }
 
@@ -148,6 +156,6 @@ export function summarise({ name, image, personaliser, values, ledger }: Job): J
 export async function checkJob(path: string, options: WorkOptions = {}): Promise<JobSummary> {
   checkKeys(options, 'the options', WORK_KEYS);
   const job = await loadJob(path, options);
-  await job.image.close();
+  await job.close();
   return summarise(job);
 }

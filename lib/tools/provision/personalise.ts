@@ -1,16 +1,17 @@
 // All that a job adds to its image. It is worked out in memory and flashed with the image, so the
 // read-back covers it.
 import { readLimited } from '../../common/node/files.js';
-import { MIB, SECTOR_BYTES } from '../../common/quantity.js';
+import { MIB } from '../../common/quantity.js';
 import { decodeText, printable } from '../../common/text.js';
 import { writeFile } from '../disk/fat.js';
-import type { Disk } from '../disk/sector-overlay.js';
+import type { SectorOverlay } from '../disk/sector-overlay.js';
 import { dataExtent, type Extent } from '../image/extent.js';
 import type { Image } from '../image/image.js';
 import { putBootLoaders } from './boot-loaders.js';
 import { planEnvironment } from './environment.js';
-import type { Field } from './job-field.js';
-import { Layout } from './layout.js';
+import { patchesOf } from './image-cache.js';
+import type { JobField } from './job-field.js';
+import { CardLayout } from './layout.js';
 import { compile, type Values } from './template.js';
 
 export interface Personaliser {
@@ -21,12 +22,16 @@ export interface Personaliser {
   patchesFor(values: Values): Promise<Extent[]>;
 }
 
-type Step = (disk: Disk, values: Values) => Promise<Disk>;
+type Step = (disk: SectorOverlay, values: Values) => Promise<SectorOverlay>;
 
 const MOST_ITEMS = 64;
 const LARGEST_TEMPLATE_BYTES = MIB;
 
-async function planFile(layout: Layout, file: Field, names: readonly string[]): Promise<Step> {
+async function planFile(
+  layout: CardLayout,
+  file: JobField,
+  names: readonly string[],
+): Promise<Step> {
   const kinds = ['text', 'template', 'copy'] as const;
   const kind = file.keys(['partition', 'path', ...kinds]).oneOf(kinds);
   const source = file.at(kind);
@@ -48,11 +53,11 @@ async function planFile(layout: Layout, file: Field, names: readonly string[]): 
 
 /** `names` are those of the values that the job's text may use. */
 export async function planPersonalising(
-  job: Field,
+  job: JobField,
   image: Image,
   names: readonly string[],
 ): Promise<Personaliser> {
-  const layout = await Layout.of(image);
+  const layout = await CardLayout.of(image);
   if (job.at('boot').given) await putBootLoaders(layout, job.at('boot'));
   for (const blob of job.at('blobs').given?.list(MOST_ITEMS) ?? []) {
     const offset = blob.keys(['file', 'offset']).at('offset').whole();
@@ -65,11 +70,11 @@ export async function planPersonalising(
     steps.push(await planEnvironment(layout, job.at('ubootEnv'), names));
   return {
     neededBytes: layout.neededBytes,
-    firstSector: dataExtent(0, await layout.disk.read(0, SECTOR_BYTES)),
+    firstSector: dataExtent(0, await layout.disk.read(0, 1)),
     async patchesFor(values): Promise<Extent[]> {
       let disk = layout.disk.copy();
       for (const step of steps) disk = await step(disk, values);
-      return disk.patches();
+      return patchesOf(disk);
     },
   };
 }

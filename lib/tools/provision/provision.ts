@@ -4,15 +4,15 @@ import { hostname } from 'node:os';
 import { basename } from 'node:path';
 import { checkKeys } from '../../common/checks.js';
 import { asMmcsdError, MmcsdError, throwIfAborted } from '../../common/errors.js';
+import type { Runtime } from '../../common/files.js';
 import { formatBytes } from '../../common/quantity.js';
-import type { Card } from '../../driver/card/card.js';
-import type { RecoveryStep } from '../../driver/card/protocol/events.js';
-import { nodeRuntime } from '../../runtime/node/runtime.js';
+import { using } from '../../common/using.js';
+import type { BlockDevice, RecoveryStep } from '../../driver/block-device.js';
 import { isEraseRefused } from '../image/device-io.js';
 import type { Extent } from '../image/extent.js';
 import { checkFits } from '../image/first-pass.js';
 import { flashImage } from '../image/flash.js';
-import { Seal } from '../image/held-boot-sectors.js';
+import { HeldBootSectors } from '../image/held-boot-sectors.js';
 import { WORK_KEYS, type WorkOptions } from '../image/options.js';
 import { probe } from '../probe/probe.js';
 import { type Job, loadJob } from './job.js';
@@ -24,7 +24,7 @@ export interface ProvisionOptions extends WorkOptions {
   readonly board?: string;
 }
 
-export interface Outcome {
+export interface CardOutcome {
   readonly record: CardRecord;
   /** What the card was given besides the image. */
   readonly patches?: readonly Extent[];
@@ -36,7 +36,7 @@ function rounded(seconds: number): number {
   return Math.round(seconds * 1000) / 1000;
 }
 
-function newRecord(job: Job, board: string, card?: Card): CardRecord {
+function newRecord(job: Job, board: string, card?: BlockDevice): CardRecord {
   const record: CardRecord = {
     version: RECORD_VERSION,
     id: randomUUID(),
@@ -46,7 +46,7 @@ function newRecord(job: Job, board: string, card?: Card): CardRecord {
     station: hostname(),
     board,
     job: { name: job.name, sha256: job.sha256 },
-    image: { file: basename(job.imagePath), sha256: job.image.survey.summary.sha256 },
+    image: { file: basename(job.imagePath), sha256: job.image.checked.summary.sha256 },
   };
   if (!card) return record;
   const { registers, kind, capacityBytes, manufacturerId, productName, serial, modelled } =
@@ -55,20 +55,26 @@ function newRecord(job: Job, board: string, card?: Card): CardRecord {
   return { ...record, card: identity, modelled };
 }
 
-/** Records a card that was turned away untouched, and so spends no values. */
-export function reject(job: Job, board: string, cause: unknown, card?: Card): Promise<CardRecord> {
+/** Records a card that was turned away untouched, and so uses no values. */
+export function reject(
+  job: Job,
+  board: string,
+  cause: unknown,
+  card?: BlockDevice,
+): Promise<CardRecord> {
   const error = asMmcsdError(cause).toJSON();
-  return job.ledger.append(() => ({ ...newRecord(job, board, card), result: 'FAIL', error }));
+  return job.recordFile.append(() => ({ ...newRecord(job, board, card), result: 'FAIL', error }));
 }
 
 async function checkGenuine(
-  card: Card,
+  runtime: Runtime,
+  card: BlockDevice,
   job: Job,
   { signal, onProgress }: WorkOptions,
 ): Promise<void> {
-  // The probe spoils what the card holds, which must then not look whole.
-  await Seal.break(card);
-  const { genuine, usableBytes, claimedBytes } = await probe(nodeRuntime, card, {
+  // The probe overwrites what the card holds, which must then not look whole.
+  await HeldBootSectors.invalidate(card);
+  const { genuine, usableBytes, claimedBytes } = await probe(runtime, card, {
     ...job.probe,
     preserve: false,
     signal,
@@ -87,8 +93,9 @@ async function checkGenuine(
 }
 
 /** Writes the card, and resolves to how that went. */
-async function make(
-  card: Card,
+async function writeCard(
+  runtime: Runtime,
+  card: BlockDevice,
   job: Job,
   patches: readonly Extent[],
   work: WorkOptions,
@@ -97,7 +104,7 @@ async function make(
   try {
     if (job.probe) {
       const startUs = card.now();
-      await checkGenuine(card, job, work);
+      await checkGenuine(runtime, card, job, work);
       seconds.probe = rounded((card.now() - startUs) / 1e6);
     }
     const flashed = await flashImage(card, job.image, work, patches);
@@ -111,12 +118,13 @@ async function make(
 
 /** A bad card is a result. It throws if there are no values, or the record cannot be written. */
 export async function provisionCard(
-  card: Card,
+  runtime: Runtime,
+  card: BlockDevice,
   job: Job,
   board: string,
   work: WorkOptions,
-): Promise<Outcome> {
-  const { ledger, image, personaliser } = job;
+): Promise<CardOutcome> {
+  const { recordFile, image, personaliser } = job;
   const [startMs, before] = [performance.now(), card.recoveries];
   throwIfAborted(work.signal);
   try {
@@ -125,17 +133,17 @@ export async function provisionCard(
   } catch (error) {
     return { record: await reject(job, board, error, card) };
   }
-  // The values are spent, on the disk, before the card is touched.
-  const started = await ledger.append(() => ({
+  // The values are marked as used, on the disk, before the card is touched.
+  const started = await recordFile.append(() => ({
     ...newRecord(job, board, card),
-    values: job.values.next(ledger.used, ledger.path),
+    values: job.values.next(recordFile.used, recordFile.path),
   }));
   let jobFault: unknown;
   let patches: Extent[] | undefined;
   const made = await personaliser
     .patchesFor({ ...started.values, [CID]: card.info.registers.cid })
     .then(
-      (extents) => make(card, job, (patches = extents), work),
+      (extents) => writeCard(runtime, card, job, (patches = extents), work),
       (error: unknown) => {
         jobFault = error;
         return { result: 'FAIL', seconds: {}, error: asMmcsdError(error).toJSON() } as const;
@@ -144,7 +152,7 @@ export async function provisionCard(
   const retries = Object.entries(card.recoveries)
     .map(([step, count]) => [step, count - before[step as RecoveryStep]] as const)
     .filter(([, count]) => count > 0);
-  const record = await ledger.append(() => ({
+  const record = await recordFile.append(() => ({
     ...started,
     ...made,
     seconds: { total: rounded((performance.now() - startMs) / 1000), ...made.seconds },
@@ -154,23 +162,17 @@ export async function provisionCard(
   return { record, patches, jobError: jobFault === undefined ? undefined : asMmcsdError(jobFault) };
 }
 
-/**
- * Carries out a job file on one card, and resolves to its record once that is on the disk. A bad
- * card gives the result `FAIL`. A bad job, or one without values left, throws `BAD_INPUT`.
- */
 export async function provision(
-  card: Card,
+  runtime: Runtime,
+  card: BlockDevice,
   job: string,
   options: ProvisionOptions = {},
 ): Promise<CardRecord> {
   checkKeys(options, 'the options', [...WORK_KEYS, 'board']);
   const { board = 'board', ...work } = options;
-  const loaded = await loadJob(job, work);
-  try {
-    const { record, jobError } = await provisionCard(card, loaded, board, work);
+  return using(await loadJob(job, work), async (loaded) => {
+    const { record, jobError } = await provisionCard(runtime, card, loaded, board, work);
     if (jobError) throw jobError;
     return record;
-  } finally {
-    await loaded.image.close();
-  }
+  });
 }

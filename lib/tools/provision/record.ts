@@ -2,13 +2,13 @@
 import { isUtf8 } from 'node:buffer';
 import { constants } from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
-import type { ErrorCode, Evidence } from '../../common/errors.js';
-import { badInput, openRegular } from '../../common/node/files.js';
+import { checkPath } from '../../common/checks.js';
+import { badInput, type ErrorCode, type Evidence } from '../../common/errors.js';
+import { openRegular } from '../../common/node/files.js';
 import { MIB } from '../../common/quantity.js';
 import { printable } from '../../common/text.js';
-import type { CardKind } from '../../driver/card/info.js';
-import type { RecoveryStep } from '../../driver/card/protocol/events.js';
-import { checkPath } from '../image/options.js';
+import { using } from '../../common/using.js';
+import type { CardKind, RecoveryStep } from '../../driver/block-device.js';
 import { FileSource } from '../image/source.js';
 
 export const RECORD_VERSION = 1;
@@ -20,7 +20,7 @@ export interface CardRecord {
   readonly id: string;
   /** `UNFINISHED` is written before the card is touched, and stays only if the station dies. */
   readonly result: 'PASS' | 'FAIL' | 'UNFINISHED';
-  /** Spent, whatever the result. Empty for a card that was turned away untouched. */
+  /** Used up, whatever the result. Empty for a card that was turned away untouched. */
   readonly values: Readonly<Record<string, string>>;
   /** In ISO 8601, UTC. */
   readonly startedAt: string;
@@ -97,7 +97,7 @@ function isTorn(bytes: Buffer): boolean {
   let depth = 0;
   for (const [token] of text.matchAll(/"[^"\\]*(?:\\.[^"\\]*)*"?|[{}]/g)) {
     if (token === '{') depth++;
-    // Anything that closes was written whole, and spoilt later.
+    // Anything that closes was written whole, and damaged later.
     else if (token === '}' && --depth === 0) return false;
   }
   return LINE_START.startsWith(text.slice(0, LINE_START.length));
@@ -130,13 +130,10 @@ export async function* readLines(
 /** The last word on each card in a record file, in the order in which they were started. */
 export async function readRecords(path: string): Promise<CardRecord[]> {
   checkPath(path, 'the record');
-  const handle = await openRegular(path, constants.O_RDONLY);
   const records = new Map<string, CardRecord>();
-  try {
+  await using(await openRegular(path, constants.O_RDONLY), async (handle) => {
     for await (const record of readLines(handle, path, { offset: 0, line: 0 }))
       records.set(record.id, record);
-  } finally {
-    await handle.close();
-  }
+  });
   return [...records.values()];
 }

@@ -5,21 +5,21 @@ import { setTimeout } from 'node:timers/promises';
 import { checkChoice, checkKeys, checkWhole } from '../../common/checks.js';
 import {
   asMmcsdError,
+  callListener,
   type Cancellation,
   exitStatusOf,
   hasCode,
+  ignore,
   MmcsdError,
+  refuseArgument,
 } from '../../common/errors.js';
-import { ignore } from '../../common/node/files.js';
-import type { Card } from '../../driver/card/card.js';
-import type { Slot } from '../../driver/card/slot.js';
-import type { NodeCard } from '../../runtime/node/node-card.js';
-import { type OpenOptions, openSlot } from '../../runtime/node/open.js';
+import type { Runtime } from '../../common/files.js';
+import type { BlockDevice, DeviceSlot } from '../../driver/block-device.js';
 import { readRanges } from '../image/device-io.js';
 import { digestOf } from '../image/extent.js';
 import type { ImageProgress } from '../image/options.js';
-import { type Job, loadJob } from './job.js';
-import { type Outcome, provisionCard, reject } from './provision.js';
+import type { Job } from './job.js';
+import { type CardOutcome, provisionCard, reject } from './provision.js';
 import type { CardRecord } from './record.js';
 
 /** What an operator needs to see. `board` is an index into `boards`. */
@@ -33,9 +33,16 @@ export type StationEvent = { readonly board: number } & (
   | { readonly type: 'offline'; readonly error: MmcsdError; readonly willRetry: boolean }
 );
 
-export interface StationOptions {
+/** As much of the options of `open` as names a board. */
+interface Target {
+  readonly via?: string;
+  readonly sim?: object;
+  readonly slot?: number;
+}
+
+export interface StationOptions<T extends Target = Target> {
   /** What `open` takes, for each board. */
-  readonly boards: readonly OpenOptions[];
+  readonly boards: readonly T[];
   /** Waits for one card after another. Without it, each board does the card that it has, and ends. */
   readonly watch?: boolean;
   /** Ends once this many cards have passed. */
@@ -56,13 +63,13 @@ export interface StationResult {
 }
 
 /** What is in a slot: a card, something that cannot be identified, or nothing. */
-type Found = Card | MmcsdError | undefined;
+type Found = BlockDevice | MmcsdError | undefined;
 
-interface Board {
+interface BoardState {
   readonly index: number;
   readonly name: string;
   /** Of the last card in this run. */
-  last?: Outcome;
+  last?: CardOutcome;
 }
 
 /** A card that is back sooner than this was not put in on purpose. */
@@ -72,17 +79,17 @@ const RECONNECT_PAUSE_MS = 2000;
 const MOST_RECONNECTS = 150;
 const LOOK_MS = 50;
 
-function nameOf({ via, sim, slot }: OpenOptions, index: number): string {
-  const file = sim && 'file' in sim && sim.file ? resolve(sim.file) : index + 1;
+function nameOf({ via, sim, slot }: Target, index: number): string {
+  const file = sim && 'file' in sim && sim.file ? resolve(sim.file as string) : index + 1;
   return (via ?? (sim ? `sim ${file}` : 'local')) + (slot ? `, slot ${slot}` : '');
 }
 
-function isCardOf(record: CardRecord, card: Found): card is Card {
+function isCardOf(record: CardRecord, card: Found): card is BlockDevice {
   return !!card && !(card instanceof MmcsdError) && card.info.registers.cid === record.card?.cid;
 }
 
 /** Cancelled, as far as waiting goes, once no further card may be started. */
-class Station implements Cancellation {
+export class Station<T extends Target> implements Cancellation {
   private readonly cards: CardRecord[] = [];
   private passed: number = 0;
   private running: number = 0;
@@ -90,8 +97,10 @@ class Station implements Cancellation {
   private firstError: MmcsdError | undefined;
 
   constructor(
+    private readonly runtime: Runtime,
+    private readonly openSlot: (target: T) => Promise<DeviceSlot>,
     private readonly job: Job,
-    private readonly options: StationOptions,
+    private readonly options: StationOptions<T>,
   ) {}
 
   get aborted(): boolean {
@@ -109,13 +118,8 @@ class Station implements Cancellation {
     return { ok: !error, passed, failed: cards.length - passed, cards, ...(error && { error }) };
   }
 
-  /** A listener's fault must not stop a card half-way, so it surfaces by itself. */
   private emit(event: StationEvent): void {
-    try {
-      this.options.onEvent?.(event);
-    } catch (error) {
-      void Promise.reject(error);
-    }
+    callListener(this.options.onEvent, event);
   }
 
   private async pause(isOver: () => boolean): Promise<void> {
@@ -123,12 +127,12 @@ class Station implements Cancellation {
   }
 
   /** A board that has worked is tried again for some minutes. One that never has is given up. */
-  private async runBoard(target: OpenOptions, board: number): Promise<void> {
+  private async runBoard(target: T, board: number): Promise<void> {
     const state = { index: board, name: nameOf(target, board) };
     for (let triesLeft = 0; !this.aborted;) {
-      let slot: Slot<NodeCard> | undefined;
+      let slot: DeviceSlot | undefined;
       try {
-        slot = await openSlot(target);
+        slot = await this.openSlot(target);
         triesLeft = this.options.watch ? MOST_RECONNECTS : 0;
         await this.serve(slot, state);
         await slot.close();
@@ -145,13 +149,13 @@ class Station implements Cancellation {
     }
   }
 
-  private async serve(slot: Slot<NodeCard>, board: Board): Promise<void> {
-    if (!this.options.watch) return this.take(await this.find(slot.soleCard()), board);
+  private async serve(slot: DeviceSlot, board: BoardState): Promise<void> {
+    if (!this.options.watch) return this.provisionOne(await this.find(slot.soleCard()), board);
     let found = await this.find(slot.cards().then(([card]) => card));
     let isDone = this.hasFailed(found, board) || (await this.hasPassed(found, board));
     for (;;) {
       if (isDone) this.emit({ board: board.index, type: 'occupied' });
-      else if (found) await this.take(found, board);
+      else if (found) await this.provisionOne(found, board);
       if (this.aborted) return;
       if (found) await slot.waitForRemoval({ signal: this });
       const emptiedMs = performance.now();
@@ -161,8 +165,8 @@ class Station implements Cancellation {
     }
   }
 
-  /** A link that keeps failing must not spend one value after another on the same card. */
-  private hasFailed(card: Found, { last }: Board): boolean {
+  /** A link that keeps failing must not use up one value after another on the same card. */
+  private hasFailed(card: Found, { last }: BoardState): boolean {
     return last?.record.result === 'FAIL' && isCardOf(last.record, card);
   }
 
@@ -170,11 +174,11 @@ class Station implements Cancellation {
    * Neither a restart nor contacts that touch again as a card is pulled may undo a PASS. Clones
    * share a CID, so the contents count too.
    */
-  private async hasPassed(card: Found, { last, name }: Board): Promise<boolean> {
-    const { ledger, sha256, image, personaliser } = this.job;
-    const record = last?.record ?? ledger.lastOn(hostname(), name);
+  private async hasPassed(card: Found, { last, name }: BoardState): Promise<boolean> {
+    const { recordFile, sha256, image, personaliser } = this.job;
+    const record = last?.record ?? recordFile.lastOn(hostname(), name);
     if (record?.result !== 'PASS' || !isCardOf(record, card)) return false;
-    if (record.job.sha256 !== sha256 || record.image.sha256 !== image.survey.summary.sha256)
+    if (record.job.sha256 !== sha256 || record.image.sha256 !== image.checked.summary.sha256)
       return false;
     const marks = [personaliser.firstSector, ...(last?.patches ?? [])];
     try {
@@ -197,7 +201,7 @@ class Station implements Cancellation {
     }
   }
 
-  private async take(card: Card | MmcsdError, state: Board): Promise<void> {
+  private async provisionOne(card: BlockDevice | MmcsdError, state: BoardState): Promise<void> {
     const { index: board, name } = state;
     const { job, options } = this;
     const hasRoom = (): boolean => this.passed + this.running < (options.count ?? Infinity);
@@ -209,7 +213,7 @@ class Station implements Cancellation {
       state.last =
         card instanceof MmcsdError
           ? { record: await reject(job, name, card) }
-          : await provisionCard(card, job, name, {
+          : await provisionCard(this.runtime, card, job, name, {
               signal: options.signal,
               onProgress: (progress) => this.emit({ board, type: 'progress', ...progress }),
             });
@@ -233,33 +237,14 @@ class Station implements Cancellation {
 export function checkStationOptions(options: StationOptions): void {
   checkKeys(options, 'the options', ['boards', 'watch', 'count', 'signal', 'onEvent']);
   const { boards, watch, count } = options;
-  const refuse = (message: string): never => {
-    throw new MmcsdError('BAD_ARGUMENT', message);
-  };
   checkChoice(watch, 'watch', [true, false]);
   checkWhole(count ?? 1, 'the count', 1);
-  if (count !== undefined && !watch) refuse('a count is for a station that waits; add --watch');
+  if (count !== undefined && !watch)
+    refuseArgument('a count is for a station that waits; add --watch');
   if (!(boards instanceof Array) || boards.length === 0 || boards.length > MOST_BOARDS)
-    refuse(`boards is not a list of 1 to ${MOST_BOARDS}; give one such as [{ via: 'ssh ...' }]`);
+    refuseArgument(
+      `boards is not a list of 1 to ${MOST_BOARDS}; give one such as [{ via: 'ssh ...' }]`,
+    );
   if (new Set(boards.map(nameOf)).size < boards.length)
-    refuse('one board is named twice; name each once');
-}
-
-/** `runStation` for a job that is loaded. */
-export function serveJob(job: Job, options: StationOptions): Promise<StationResult> {
-  return new Station(job, options).run();
-}
-
-/**
- * Carries out a job file on several boards at once. A board or a card that fails stops no other.
- * It throws only for a job that is bad from the start.
- */
-export async function runStation(job: string, options: StationOptions): Promise<StationResult> {
-  checkStationOptions(options);
-  const loaded = await loadJob(job, { signal: options.signal });
-  try {
-    return await serveJob(loaded, options);
-  } finally {
-    await loaded.image.close();
-  }
+    refuseArgument('one board is named twice; name each once');
 }

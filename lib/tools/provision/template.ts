@@ -1,6 +1,6 @@
 // Text with places for a card's values. The braces are double, as U-Boot and shells use `${}`.
-import { quote } from '../../common/node/files.js';
-import { type Field, suggest } from './job-field.js';
+import { quote } from '../../common/text.js';
+import { type JobField, suggest } from './job-field.js';
 
 export type Values = Readonly<Record<string, string>>;
 export type Template = (values: Values) => string;
@@ -9,7 +9,7 @@ export type Template = (values: Values) => string;
 export const CID = 'cid';
 const PLACE = /\{\{([^{}]*)\}\}/g;
 
-export function compile(text: string, names: readonly string[], field: Field): Template {
+export function compile(text: string, names: readonly string[], field: JobField): Template {
   for (const [, inside = ''] of text.matchAll(PLACE)) {
     const name = inside.trim();
     if (!names.includes(name))

@@ -1,8 +1,8 @@
 // Where per-card values come from, and which are next.
-import { badInput, quote } from '../../common/node/files.js';
-import { printable } from '../../common/text.js';
+import { badInput } from '../../common/errors.js';
+import { printable, quote } from '../../common/text.js';
 import { readColumns } from './csv.js';
-import type { Field } from './job-field.js';
+import type { JobField } from './job-field.js';
 import { CID, type Values } from './template.js';
 
 /** A counter, or the rows of one CSV file. */
@@ -32,7 +32,7 @@ export function identityOf(name: string, value: string): string {
 
 function counting(
   name: string,
-  field: Field,
+  field: JobField,
   [first, last]: readonly [number, number],
   format: (count: number) => string,
 ): Supply {
@@ -47,7 +47,7 @@ function counting(
   };
 }
 
-function macRange(name: string, field: Field): Supply {
+function macRange(name: string, field: JobField): Supply {
   field.keys(['first', 'last', 'step']);
   const [first = 0, last = 0] = ['first', 'last'].map((key) => {
     const end = field.at(key);
@@ -65,9 +65,9 @@ function macRange(name: string, field: Field): Supply {
   );
 }
 
-function counter(name: string, field: Field): Supply {
+function counter(name: string, field: JobField): Supply {
   field.keys(['first', 'last', 'step', 'digits', 'prefix', 'suffix']);
-  const decimal = (end: Field): number =>
+  const decimal = (end: JobField): number =>
     /^\d{1,15}$/.test(String(end.value)) && typeof end.value !== 'object'
       ? Number(end.value)
       : end.want('up to 15 digits, or a MAC address');
@@ -86,7 +86,7 @@ function counter(name: string, field: Field): Supply {
   return counting(name, field, [first, last], format);
 }
 
-async function csvRows(path: string, fields: readonly [string, Field][]): Promise<Supply> {
+async function csvRows(path: string, fields: readonly [string, JobField][]): Promise<Supply> {
   const names = fields.map(([name]) => name);
   const columns = fields.map(([name, field]) => field.at('column').given?.text() ?? name);
   const uniqueNames = names.filter((_, at) => fields[at]?.[1].at('unique').given?.flag() ?? true);
@@ -138,11 +138,11 @@ export class ValueSource {
     private readonly supplies: readonly Supply[],
   ) {}
 
-  static async load(section: Field): Promise<ValueSource> {
+  static async load(section: JobField): Promise<ValueSource> {
     const entries = (section.given?.entries() ?? []).filter(([name]) => name !== 'comment');
     if (entries.length > MOST_VALUES) section.refuse(`has more than ${MOST_VALUES} values`);
     const supplies: Supply[] = [];
-    const files = new Map<string, [string, Field][]>();
+    const files = new Map<string, [string, JobField][]>();
     for (const [name, field] of entries) {
       if (!NAME.test(name) || name === CID)
         field.refuse(`needs another name: letters, digits, _ and -, and not "${CID}"`);

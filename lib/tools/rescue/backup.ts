@@ -1,20 +1,21 @@
 // From a card to an image and its bmap.
 import { createHash, type Hash } from 'node:crypto';
+import * as files from 'node:fs/promises';
 import { extname } from 'node:path';
 import { createGzip } from 'node:zlib';
-import { Draft } from '../../common/atomic-file.js';
-import { checkChoice, checkKeys, checkWhole } from '../../common/checks.js';
-import { MmcsdError, type SectorRange } from '../../common/errors.js';
+import { AtomicFile } from '../../common/atomic-file.js';
+import { checkChoice, checkKeys, checkPath, checkWhole } from '../../common/checks.js';
+import { MmcsdError, refuseArgument, type SectorRange } from '../../common/errors.js';
 import { KIB, SECTOR_BYTES } from '../../common/quantity.js';
+import { addSectors, endOf, formatSectors } from '../../common/sectors.js';
 import { printable } from '../../common/text.js';
-import type { Card } from '../../driver/card/card.js';
+import type { BlockDevice } from '../../driver/block-device.js';
 import { formatBmap, type MappedRange } from '../image/bmap.js';
-import { addSectors, formatSectors, readRanges } from '../image/device-io.js';
-import { cellsOf, endOf, isZero, type Span } from '../image/extent.js';
+import { readRanges } from '../image/device-io.js';
+import { alignedChunks, isZero, type Span, zeroSpans } from '../image/extent.js';
 import { throughTool, throughZlib } from '../image/filter.js';
 import { type Compression, ZLIB_OPTIONS } from '../image/formats.js';
-import { zeroSpans } from '../image/mapping.js';
-import { checkPath, WORK_KEYS, type WorkOptions } from '../image/options.js';
+import { WORK_KEYS, type WorkOptions } from '../image/options.js';
 import type { Chunks } from '../image/reader.js';
 import { salvage } from '../image/salvage.js';
 
@@ -50,7 +51,7 @@ const BY_SUFFIX = new Map<string, Compression>([
 ]);
 
 /** Gathers data, which comes in order, into a bmap's ranges. */
-class Mapper {
+class BmapBuilder {
   private readonly ranges: MappedRange[] = [];
   private open: { readonly offset: number; readonly hash: Hash } | undefined;
   private end: number = 0;
@@ -90,11 +91,16 @@ function* dataIn(offset: number, bytes: Uint8Array): Generator<Required<Span>> {
 }
 
 function compress(format: Compression, chunks: Chunks, name: string): Chunks {
-  const blame = (complaint: string): MmcsdError =>
+  const makeError = (complaint: string): MmcsdError =>
     new MmcsdError('FILE_ERROR', `cannot compress ${name} (${complaint}); try another format`);
-  if (format === 'gzip') return throughZlib(chunks, createGzip(ZLIB_OPTIONS), blame);
+  if (format === 'gzip') return throughZlib(chunks, createGzip(ZLIB_OPTIONS), makeError);
   // xz's default level would be several times slower than the card.
-  return throughTool(chunks, [format, format === 'xz' ? '-c1' : '-c'], `writing ${name}`, blame);
+  return throughTool(
+    chunks,
+    [format, format === 'xz' ? '-c1' : '-c'],
+    `writing ${name}`,
+    makeError,
+  );
 }
 
 export function bmapPathOf(file: string): string {
@@ -106,44 +112,43 @@ export function compressionOf(file: string): Compression | undefined {
   const suffix = extname(file).toLowerCase();
   if (!/^\.(zip|7z|rar|lz4|lzo|lzma|lz|tar|tgz|simg|bmap)$/.test(suffix))
     return BY_SUFFIX.get(suffix);
-  throw new MmcsdError(
-    'BAD_ARGUMENT',
+  refuseArgument(
     `a backup cannot be a ${suffix} file; end its name in .img, .gz, .xz, .zst or .bz2`,
   );
 }
 
 async function save(
-  card: Card,
+  card: BlockDevice,
   file: string,
-  [image, map]: readonly [Draft, Draft],
+  [image, map]: readonly [AtomicFile, AtomicFile],
   { signal, onProgress, sectors = card.info.sectors }: BackupOptions,
 ): Promise<BackupResult> {
   const format = compressionOf(file);
   const totalBytes = sectors * SECTOR_BYTES;
-  const mapper = new Mapper(Math.max(LEAST_HOLE_BYTES, totalBytes / MOST_RANGES));
+  const builder = new BmapBuilder(Math.max(LEAST_HOLE_BYTES, totalBytes / MOST_RANGES));
   const unreadable: SectorRange[] = [];
   async function* contents(): AsyncGenerator<Uint8Array> {
-    const cells = cellsOf({ offset: 0, length: totalBytes });
-    for await (const [cell, read] of readRanges(card, cells, signal)) {
+    const chunks = alignedChunks({ offset: 0, length: totalBytes });
+    for await (const [chunk, read] of readRanges(card, chunks, signal)) {
       const bytes =
         read instanceof MmcsdError
-          ? await salvage(card, cell, signal, (sector) => addSectors(unreadable, sector, 1))
+          ? await salvage(card, chunk, signal, (sector) => addSectors(unreadable, sector, 1))
           : read;
-      for (const data of dataIn(cell.offset, bytes)) {
-        mapper.add(data);
+      for (const data of dataIn(chunk.offset, bytes)) {
+        builder.add(data);
         if (!format) await image.write(data.bytes, data.offset);
       }
-      onProgress?.({ phase: 'reading', doneBytes: endOf(cell), totalBytes });
+      onProgress?.({ phase: 'reading', doneBytes: endOf(chunk), totalBytes });
       if (format) yield bytes;
     }
     if (!format) await image.setLength(totalBytes);
   }
   for await (const packed of format ? compress(format, contents(), printable(file)) : contents())
     await image.write(packed);
-  const ranges = mapper.finish();
+  const ranges = builder.finish();
   const lost = unreadable.map(formatSectors);
   await map.write(Buffer.from(formatBmap(totalBytes, BLOCK_BYTES, ranges, lost)));
-  await Draft.commit(image, map);
+  await image.commit(map);
   const mappedBytes = ranges.reduce((sum, { length }) => sum + length, 0);
   const ok = unreadable.length === 0;
   return { ok, file, bmap: bmapPathOf(file), bytes: totalBytes, mappedBytes, unreadable };
@@ -154,7 +159,7 @@ async function save(
  * a compressed image, and any other a sparse one. Throws `NOT_CONFIRMED` if either file exists.
  */
 export async function backup(
-  card: Card,
+  card: BlockDevice,
   file: string,
   options: BackupOptions = {},
 ): Promise<BackupResult> {
@@ -164,13 +169,13 @@ export async function backup(
   const { overwrite = false, sectors = card.info.sectors } = options;
   checkWhole(sectors, 'the number of sectors', 1);
   card.checkRange(0, sectors);
-  const image = await Draft.create(file, overwrite);
-  let map: Draft | undefined;
+  const image = await AtomicFile.create(files, file, { overwrite });
+  let map: AtomicFile | undefined;
   try {
-    map = await Draft.create(bmapPathOf(file), overwrite);
+    map = await AtomicFile.create(files, bmapPathOf(file), { overwrite });
     return await save(card, file, [image, map], options);
   } finally {
-    await image.close();
-    await map?.close();
+    await image.discard();
+    await map?.discard();
   }
 }

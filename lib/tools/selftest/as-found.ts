@@ -7,10 +7,10 @@ import type { Port, Registers } from '../../driver/port/port.js';
 import type { Board } from '../../driver/soc/board.js';
 import { confirmChip } from '../../driver/soc/bring-up.js';
 import { PROFILES, type SlotProfile, slotProfile } from '../../driver/soc/profiles.js';
-import { Psc } from '../../driver/soc/psc.js';
-import { readText, type System } from '../../driver/soc/system.js';
+import { MDSTAT, Psc } from '../../driver/soc/psc.js';
+import { readCpuInfo, readText, type System } from '../../driver/soc/system.js';
 import { EDMA, EDMA_BYTES, MMCNBLC, SDIOST0 } from './registers.js';
-import type { Finding } from './report.js';
+import type { SelftestFinding } from './report.js';
 
 type Values = Record<string, number>;
 
@@ -22,7 +22,6 @@ const CONTROLLER = {
 };
 const SYSTEM = { JTAGID: 0x28, PINMUX0: 0x00, PINMUX1: 0x04, VDD3P3V_PWDN: 0x48 };
 const PLL = { PLLCTL: 0x100, PLLM: 0x110, PREDIV: 0x114, POSTDIV: 0x128 };
-const MDSTAT = 0x800;
 
 function dump(registers: Registers, offsets: Values): Values {
   const entries = Object.entries(offsets);
@@ -65,7 +64,7 @@ export async function readAsFound(port: Port, board: Board): Promise<Values> {
   };
 }
 
-export function judgeAsFound({ MMCST0: status = 0, ER }: Values, board: Board): Finding[] {
+export function judgeAsFound({ MMCST0: status = 0, ER }: Values, board: Board): SelftestFinding[] {
   const { rxChannel, txChannel } = slotProfile(board.soc, board.slot);
   const ours = (1 << rxChannel) | (1 << txChannel);
   return [
@@ -91,8 +90,7 @@ export function judgeAsFound({ MMCST0: status = 0, ER }: Values, board: Board): 
 /** Without the kernel's command line or its builder's name, which may be private. */
 export function describeSystem(board: Board, system: System | undefined): Record<string, string> {
   const text = (path: string): string => (system ? readText(system, path) : '');
-  const cpu = (name: string): string =>
-    new RegExp(`^${name}\\s*: (.*)$`, 'm').exec(text('/proc/cpuinfo'))?.[1] ?? '';
+  const cpu = (name: string): string => (system ? readCpuInfo(system, name) : '');
   const facts = {
     chip: `${PROFILES[board.soc].title}, slot ${board.slot}${board.modelled ? ', modelled' : ''}`,
     board: text('/proc/device-tree/model').replaceAll('\0', '') || cpu('Hardware'),

@@ -3,7 +3,7 @@ import type { Board } from '../../driver/soc/board.js';
 import type { System } from '../../driver/soc/system.js';
 
 /** A board whose registers are within reach. */
-export interface Machine {
+export interface LocalBoard {
   /** Passes the preflight, and opens the board as the last port left it. */
   connect(): { port: Port; board: Board };
   /** Its /proc and /sys, if it runs Linux. */

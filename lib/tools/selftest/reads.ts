@@ -1,12 +1,11 @@
 // Each mode reads the same sectors, and all must agree.
 import { hasCode, MmcsdError, throwIfAborted } from '../../common/errors.js';
 import { formatBytes, formatHertz, formatRate } from '../../common/quantity.js';
-import { sectorsAt } from '../../common/sectors.js';
+import { isBlank, sectorsAt } from '../../common/sectors.js';
 import type { Card } from '../../driver/card/card.js';
 import type { Board } from '../../driver/soc/board.js';
-import { isBlank } from './bytes.js';
 import { failed, type ModeResult, nameMode, skipped } from './report.js';
-import { ONCE, type Run } from './run.js';
+import { ONCE, type SelftestRun } from './run.js';
 
 const HEAD_SECTORS = 512;
 const TAIL_SECTORS = 64;
@@ -24,7 +23,7 @@ export interface Agreement {
   readonly isUnanimous: boolean;
 }
 
-async function takeSample({ same }: Run, card: Card, result: ModeResult): Promise<Sample> {
+async function takeSample({ same }: SelftestRun, card: Card, result: ModeResult): Promise<Sample> {
   const { sectors, clockHz, width } = card.info;
   const [headCount, tailCount] = [Math.min(HEAD_SECTORS, sectors), Math.min(TAIL_SECTORS, sectors)];
   const startUs = card.now();
@@ -50,8 +49,8 @@ function isLacking(error: unknown, board: Board | undefined): error is MmcsdErro
 }
 
 /** Undefined if no mode reads. */
-export async function testReads(run: Run, board?: Board): Promise<Agreement | undefined> {
-  const { options, signal, onStep } = run.setting;
+export async function testReads(run: SelftestRun, board?: Board): Promise<Agreement | undefined> {
+  const { options, signal, onStep } = run.inputs;
   const samples: Sample[] = [];
   for (const result of run.modes) {
     const { mode = result.mode, wait = result.wait } = options;

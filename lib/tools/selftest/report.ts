@@ -1,21 +1,19 @@
 // What a self-test finds. docs/selftest.md describes each key.
 import { type ErrorCode, hasCode, MmcsdError, type SectorRange } from '../../common/errors.js';
 import type { CardInfo } from '../../driver/card/info.js';
+import type { HostInfo } from '../../driver/host/host.js';
 
-export interface Mode {
-  readonly mode: 'dma' | 'pio';
-  readonly wait: 'irq' | 'poll';
-}
+export type Mode = Pick<HostInfo, 'mode' | 'wait'>;
 
-export interface Outcome {
+export interface ModeOutcome {
   readonly status: 'passed' | 'failed' | 'skipped';
   readonly detail: string;
   readonly code?: ErrorCode;
 }
 
 export interface ModeResult extends Mode {
-  read: Outcome;
-  write: Outcome;
+  read: ModeOutcome;
+  write: ModeOutcome;
 }
 
 /** A claim about the silicon. */
@@ -33,7 +31,7 @@ export interface Observation {
   readonly seen: string;
 }
 
-export type Finding = Claim & Observation;
+export type SelftestFinding = Claim & Observation;
 
 export interface Report {
   /** Nothing that was tested, and that the driver relies on, failed. */
@@ -45,7 +43,7 @@ export interface Report {
   /** Registers by name, before the driver had set any up. */
   readonly asFound?: Readonly<Record<string, string>>;
   readonly modes: readonly ModeResult[];
-  readonly findings: readonly Finding[];
+  readonly findings: readonly SelftestFinding[];
   readonly contents: Contents;
 }
 
@@ -55,11 +53,11 @@ export interface Contents {
   readonly written?: SectorRange;
 }
 
-export function skipped(detail: string): Outcome {
+export function skipped(detail: string): ModeOutcome {
   return { status: 'skipped', detail };
 }
 
-export function hasFailed({ relied, answer }: Finding): boolean {
+export function hasFailed({ relied, answer }: SelftestFinding): boolean {
   return relied && answer === false;
 }
 
@@ -76,7 +74,7 @@ export function asResult(error: unknown): MmcsdError {
   return error;
 }
 
-export function failed(error: unknown): Outcome {
+export function failed(error: unknown): ModeOutcome {
   const { code, message } = asResult(error);
   return { status: 'failed', detail: message, code };
 }

@@ -1,11 +1,13 @@
-// The bench for experiments: one card in `tran`, and the registers underneath it.
+// The rig for experiments: one card in `tran`, and the registers underneath it.
 import { MmcsdError } from '../../common/errors.js';
 import { SECTOR_BYTES } from '../../common/quantity.js';
 import { hex } from '../../common/text.js';
-import { Card } from '../../driver/card/card.js';
+import { using } from '../../common/using.js';
+import type { Card } from '../../driver/card/card.js';
 import type { DriverOptions } from '../../driver/card/options.js';
-import { Bus } from '../../driver/card/protocol/bus.js';
+import { Bus, SLOW_BUS } from '../../driver/card/protocol/bus.js';
 import { moveBlocks, sendStatus } from '../../driver/card/protocol/commands.js';
+import { OCR_HIGH_CAPACITY } from '../../driver/card/protocol/identify.js';
 import { DEFAULT_LIMITS, withLimits } from '../../driver/card/protocol/limits.js';
 import { resync } from '../../driver/card/protocol/resync.js';
 import { Slot } from '../../driver/card/slot.js';
@@ -13,28 +15,25 @@ import { Controller, ERRORS } from '../../driver/host/controller.js';
 import { DavinciHost } from '../../driver/host/davinci-host.js';
 import { type EdmaChannels, mapEdma } from '../../driver/host/edma.js';
 import { FifoFormat } from '../../driver/host/fifo.js';
-import type { BusSettings, Command, DataPhase, Host } from '../../driver/host/host.js';
+import type { Command, DataPhase, Host } from '../../driver/host/host.js';
 import { openHost } from '../../driver/host/open-host.js';
 import * as R from '../../driver/host/registers.js';
 import type { DmaBuffer, Interrupt, Port, Registers } from '../../driver/port/port.js';
 import type { Board } from '../../driver/soc/board.js';
 import { PROFILES, type SlotProfile, slotProfile } from '../../driver/soc/profiles.js';
 import { Psc } from '../../driver/soc/psc.js';
-import type { Machine } from './local-board.js';
+import type { LocalBoard } from './local-board.js';
 import { EDMA_BYTES } from './registers.js';
 
-/** A FIFO word then takes 80 µs, which even the board's interpreter can watch. */
-export const SLOW_BUS: BusSettings = { clockHz: 400_000, width: 1 };
 /** The longest wait for anything that should come. */
-const PATIENCE_US = 1e6;
-export const ANSWERED = R.RSPDNE | R.TOUTRS | R.CRCRS;
+const LONGEST_WAIT_US = 1e6;
 
-export interface LabEdma extends EdmaChannels {
+export interface RigEdma extends EdmaChannels {
   readonly registers: Registers;
   readonly buffer: DmaBuffer;
 }
 
-/** A port has few windows and one buffer, so the lab uses those that bring-up has mapped. */
+/** A port has few windows and one buffer, so the rig uses those that bring-up has mapped. */
 function sharingMappings(port: Port): Port {
   const windows = new Map<string, Registers>();
   let buffer: DmaBuffer | undefined;
@@ -54,7 +53,7 @@ export function blocks(toCard: boolean, bytes: Uint8Array): DataPhase {
   return { toCard, bytes, blockBytes: SECTOR_BYTES, stopFollows: bytes.length > SECTOR_BYTES };
 }
 
-export class Lab {
+export class TestRig {
   readonly slot: SlotProfile;
   /** It always polls, so that the interrupt is the experiments' own. */
   readonly controller: Controller;
@@ -62,7 +61,7 @@ export class Lab {
   readonly format: FifoFormat;
   readonly host: Host;
   readonly interrupt: Interrupt | undefined;
-  readonly edma: LabEdma | undefined;
+  readonly edma: RigEdma | undefined;
   card!: Card;
 
   private constructor(
@@ -89,26 +88,23 @@ export class Lab {
 
   /** Brings the board up as the driver does, and identifies its card. */
   static async with<T>(
-    machine: Machine,
+    localBoard: LocalBoard,
     options: DriverOptions,
-    use: (lab: Lab) => Promise<T>,
+    use: (rig: TestRig) => Promise<T>,
   ): Promise<T> {
-    const connection = machine.connect();
+    const connection = localBoard.connect();
     const port = sharingMappings(connection.port);
-    const owner = await openHost(port, connection.board, options);
-    try {
-      const lab = new Lab(port, connection.board, owner, options);
-      lab.controller.initialise(SLOW_BUS);
-      const [card] = await new Slot(lab.host, options, (parts) => new Card(parts)).cards();
+    return using(await openHost(port, connection.board, options), async (owner) => {
+      const rig = new TestRig(port, connection.board, owner, options);
+      rig.controller.initialise(SLOW_BUS);
+      const [card] = await new Slot(rig.host, options).cards();
       if (!card) throw new MmcsdError('CARD_REMOVED', 'the card no longer answers; check the slot');
-      lab.card = card;
-      return await use(lab);
-    } finally {
-      await owner.close();
-    }
+      rig.card = card;
+      return await use(rig);
+    });
   }
 
-  /** The driver's own queue on the lab's controller, with the CPU moving the data. */
+  /** The driver's own queue on the rig's controller, with the CPU moving the data. */
   hostWith(format: FifoFormat): Host {
     const { module, pscBase } = this.slot;
     const power = { psc: new Psc(this.port, pscBase), module, wasEnabled: true };
@@ -131,7 +127,7 @@ export class Lab {
   }
 
   move(sector: number, data: DataPhase): Command {
-    const isSectorAddressed = (parseInt(this.card.info.registers.ocr, 16) >>> 30) & 1;
+    const isSectorAddressed = parseInt(this.card.info.registers.ocr, 16) & OCR_HIGH_CAPACITY;
     return moveBlocks(isSectorAddressed ? sector : sector * SECTOR_BYTES, data);
   }
 
@@ -156,7 +152,7 @@ export class Lab {
   }
 
   /** Whether a bit of `mask` shows in MMCST0 in time. */
-  sees(mask: number, us: number = PATIENCE_US): Promise<boolean> {
+  sees(mask: number, us: number = LONGEST_WAIT_US): Promise<boolean> {
     return this.controller.events.wait(mask, this.port.now() + us);
   }
 
@@ -164,7 +160,8 @@ export class Lab {
   async until(what: string, look: (spinUs: number) => boolean): Promise<void> {
     const { events } = this.controller;
     const isOver = (us: number): boolean => look(us) || (events.seen & ERRORS) !== 0;
-    const isInTime = isOver(0) || (await events.repeat(isOver, this.port.now() + PATIENCE_US, 0));
+    const isInTime =
+      isOver(0) || (await events.repeat(isOver, this.port.now() + LONGEST_WAIT_US, 0));
     if (isInTime && (events.seen & ERRORS) === 0) return;
     const levels = hex(this.read(R.MMCST1), 2);
     const message = `${what} did not come as it should: MMCST0 showed ${hex(events.refresh(), 4)}, and MMCST1 ${levels}`;
@@ -197,7 +194,7 @@ export class Lab {
   }
 
   /** Leaves the controller and EDMA idle and the card in `tran`, whatever an experiment did. */
-  async settle(): Promise<void> {
+  async resetToIdle(): Promise<void> {
     const { controller } = this;
     this.edma?.rx.disarm();
     this.edma?.tx.disarm();

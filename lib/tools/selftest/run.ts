@@ -1,23 +1,24 @@
 // What the parts of one self-test share: the way to the card, and the results so far.
 import { type Cancellation, MmcsdError } from '../../common/errors.js';
-import type { Runtime } from '../../common/runtime.js';
-import { Card } from '../../driver/card/card.js';
+import type { Runtime } from '../../common/files.js';
+import { type BytesEqual, equalByCrc } from '../../common/sectors.js';
+import { using } from '../../common/using.js';
+import type { Card } from '../../driver/card/card.js';
 import type { CardInfo } from '../../driver/card/info.js';
 import type { DriverOptions } from '../../driver/card/options.js';
 import { Slot } from '../../driver/card/slot.js';
 import type { Host } from '../../driver/host/host.js';
-import { type Same, sameBy } from './bytes.js';
-import { conduct, type Experiment, finding } from './experiment.js';
-import type { Machine } from './local-board.js';
-import { asResult, type Finding, type Mode, type ModeResult, skipped } from './report.js';
-import { Lab } from './rig.js';
+import { type Experiment, finding, runExperiments } from './experiment.js';
+import type { LocalBoard } from './local-board.js';
+import { asResult, type Mode, type ModeResult, type SelftestFinding, skipped } from './report.js';
+import { TestRig } from './rig.js';
 
-export interface Setting {
+export interface SelftestInputs {
   readonly runtime: Runtime;
   /** A `mode` or `wait` among these leaves the other out. */
   readonly options: DriverOptions;
   /** Absent over a link. */
-  readonly machine: Machine | undefined;
+  readonly localBoard: LocalBoard | undefined;
   readonly openHost: (options: DriverOptions) => Promise<Host>;
   readonly password?: Uint8Array;
   /** Resolves to why the card may not be written, if it may not. */
@@ -41,9 +42,9 @@ const MODES: readonly Mode[] = [
 /** Recovery would hide a fault, and would repeat a write that has gone wrong. */
 export const ONCE = { limits: { retries: 0 } };
 
-export class Run {
-  readonly same: Same;
-  readonly findings: Finding[] = [];
+export class SelftestRun {
+  readonly same: BytesEqual;
+  readonly findings: SelftestFinding[] = [];
   readonly modes: readonly ModeResult[] = MODES.map((mode) => ({
     ...mode,
     read: skipped('another mode was asked for'),
@@ -52,8 +53,8 @@ export class Run {
   /** As the first mode found it. */
   card: CardInfo | undefined;
 
-  constructor(readonly setting: Setting) {
-    this.same = sameBy(setting.runtime.crc32);
+  constructor(readonly inputs: SelftestInputs) {
+    this.same = equalByCrc(inputs.runtime.crc32);
   }
 
   get readers(): ModeResult[] {
@@ -61,29 +62,26 @@ export class Run {
   }
 
   async withCard<T>({ mode, wait }: Mode, use: (card: Card) => Promise<T>): Promise<T> {
-    const options = { ...this.setting.options, mode, wait };
-    const host = await this.setting.openHost(options);
-    const card = await new Slot(host, options, (parts) => new Card(parts)).soleCard();
-    try {
+    const options = { ...this.inputs.options, mode, wait };
+    const host = await this.inputs.openHost(options);
+    return using(await new Slot(host, options).soleCard(), async (card) => {
       await this.admit(card);
       return await use(card);
-    } finally {
-      await card.close();
-    }
+    });
   }
 
   /** Gives each experiment a finding, if only the reason why it did not run. */
   async experiment<Given>(
-    machine: Machine,
+    localBoard: LocalBoard,
     experiments: readonly Experiment<Given>[],
     given: Given,
   ): Promise<void> {
-    const { findings, setting } = this;
+    const { findings, inputs } = this;
     const before = findings.length;
     try {
-      await Lab.with(machine, setting.options, async (lab) => {
-        await this.admit(lab.card);
-        await conduct(lab, experiments, given, findings, setting);
+      await TestRig.with(localBoard, inputs.options, async (rig) => {
+        await this.admit(rig.card);
+        await runExperiments(rig, experiments, given, findings, inputs);
       });
     } catch (error) {
       const seen = asResult(error).message;
@@ -98,7 +96,7 @@ export class Run {
   }
 
   private async admit(card: Card): Promise<void> {
-    const { password } = this.setting;
+    const { password } = this.inputs;
     if (password && card.info.locked) await card.unlock(password);
     if ((this.card ??= card.info).registers.cid === card.info.registers.cid) return;
     const message = 'another card is now in the slot, and it has been left untouched; start again';

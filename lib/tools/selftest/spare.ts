@@ -1,9 +1,8 @@
 // Finds sectors that hold nothing, so that no kill, power cut or broken mode can cost any data.
 import type { SectorRange } from '../../common/errors.js';
-import type { Crc32 } from '../../common/runtime.js';
+import { type Crc32, equalByCrc, isBlank } from '../../common/sectors.js';
 import type { Card } from '../../driver/card/card.js';
-import { TableReader } from '../disk/partition-table.js';
-import { isBlank, sameBy } from './bytes.js';
+import { PartitionTableReader } from '../disk/partition-table.js';
 
 /**
  * On each side of what is written. It shows a write that strays, and is longer than the zeros that
@@ -11,8 +10,8 @@ import { isBlank, sameBy } from './bytes.js';
  */
 export const GUARD_SECTORS = 256;
 /** One for each mode, and one for the experiments. */
-export const LANE_SECTORS = 32;
-export const WRITTEN_SECTORS = 5 * LANE_SECTORS;
+export const REGION_SECTORS = 32;
+export const WRITTEN_SECTORS = 5 * REGION_SECTORS;
 export const SPARE_SECTORS = WRITTEN_SECTORS + 2 * GUARD_SECTORS;
 
 /** A file system or a RAID member that has no partition table shows itself within these. */
@@ -35,8 +34,8 @@ export async function findSpare(card: Card, crc32: Crc32): Promise<number | stri
   const { sectors } = card.info;
   const read = ({ sector, count }: SectorRange): Promise<Uint8Array> => card.read(sector, count);
   const holdsNothing = async (sector: number, count: number): Promise<boolean> =>
-    sector + count <= sectors && isBlank(await card.read(sector, count), sameBy(crc32));
-  const table = await new TableReader(read, sectors, crc32).read();
+    sector + count <= sectors && isBlank(await card.read(sector, count), equalByCrc(crc32));
+  const table = await new PartitionTableReader(read, sectors, crc32).read();
   if (!table?.partitions.length) {
     if (await holdsNothing(0, LABEL_SECTORS)) return LABEL_SECTORS - SPARE_SECTORS;
     return 'the card has data, and no partition table that says where';

@@ -1,42 +1,49 @@
-// Each mode that reads writes its own lane of the spare sectors, and the next mode reads that.
+// Each mode that reads writes its own region of the spare sectors, and the next mode reads that.
 import { MmcsdError, type SectorRange, throwIfAborted } from '../../common/errors.js';
 import { SECTOR_BYTES } from '../../common/quantity.js';
 import { runsWhere, sectorsAt } from '../../common/sectors.js';
 import { printable } from '../../common/text.js';
+import { using } from '../../common/using.js';
 import type { Card } from '../../driver/card/card.js';
 import type { CardInfo } from '../../driver/card/info.js';
-import { Journal } from '../probe/journal.js';
+import { defaultJournalPath, Journal } from '../probe/journal.js';
 import { restoreFrom } from '../probe/restore.js';
-import { Tags } from '../probe/tags.js';
+import { SectorTags } from '../probe/tags.js';
 import { WRITE_EXPERIMENTS } from './experiments/writes.js';
 import { asResult, type Contents, failed, type ModeResult, nameMode, skipped } from './report.js';
-import { ONCE, type Run } from './run.js';
-import { findSpare, GUARD_SECTORS, LANE_SECTORS, SPARE_SECTORS, WRITTEN_SECTORS } from './spare.js';
+import { ONCE, type SelftestRun } from './run.js';
+import {
+  findSpare,
+  GUARD_SECTORS,
+  REGION_SECTORS,
+  SPARE_SECTORS,
+  WRITTEN_SECTORS,
+} from './spare.js';
 
 /** The spare sectors, guards included, while they are in use. */
-class Spare {
+class SpareSectors {
   /** What they should hold now. */
   private expected: Uint8Array;
   /** The modes that have read their own writes back, which reads of blank sectors do not prove. */
   private readonly proven: Set<string> = new Set();
 
   constructor(
-    private readonly run: Run,
+    private readonly run: SelftestRun,
     readonly start: number,
     private readonly original: Uint8Array,
-    private readonly tags: Tags,
+    private readonly tags: SectorTags,
   ) {
     this.expected = original.slice();
   }
 
-  lane(index: number): number {
-    return this.start + GUARD_SECTORS + index * LANE_SECTORS;
+  region(index: number): number {
+    return this.start + GUARD_SECTORS + index * REGION_SECTORS;
   }
 
   /** One sector goes first, so that a mode that is broken does the least harm. */
-  async fill(card: Card, lane: number): Promise<void> {
-    const sector = this.lane(lane);
-    for (const count of [1, LANE_SECTORS]) {
+  async fill(card: Card, region: number): Promise<void> {
+    const sector = this.region(region);
+    for (const count of [1, REGION_SECTORS]) {
       const bytes = this.tags.make({ sector, count });
       await card.write(sector, bytes, ONCE);
       this.expected.set(bytes, (sector - this.start) * SECTOR_BYTES);
@@ -87,17 +94,17 @@ class Spare {
 }
 
 /** Resolves to false if a failed write could not be undone, and nothing more may be written. */
-async function writeByEachMode(run: Run, spare: Spare): Promise<boolean> {
-  const { readers, setting } = run;
-  for (const [lane, mode] of readers.entries()) {
-    throwIfAborted(setting.signal);
-    setting.onStep(`writing by ${nameMode(mode)}`);
+async function writeByEachMode(run: SelftestRun, spare: SpareSectors): Promise<boolean> {
+  const { readers, inputs } = run;
+  for (const [region, mode] of readers.entries()) {
+    throwIfAborted(inputs.signal);
+    inputs.onStep(`writing by ${nameMode(mode)}`);
     try {
-      await run.withCard(mode, (card) => spare.fill(card, lane));
+      await run.withCard(mode, (card) => spare.fill(card, region));
       // A mode that garbles both ways alike reads its own writes back well.
-      const witness = readers.find((other) => other.mode !== mode.mode) ?? mode;
-      if (witness !== mode) await run.withCard(witness, (card) => spare.check(card));
-      const detail = `1 and ${LANE_SECTORS} sectors, read back by ${nameMode(witness)}`;
+      const checker = readers.find((other) => other.mode !== mode.mode) ?? mode;
+      if (checker !== mode) await run.withCard(checker, (card) => spare.check(card));
+      const detail = `1 and ${REGION_SECTORS} sectors, read back by ${nameMode(checker)}`;
       mode.write = { status: 'passed', detail };
     } catch (error) {
       mode.write = failed(error);
@@ -107,26 +114,21 @@ async function writeByEachMode(run: Run, spare: Spare): Promise<boolean> {
   return true;
 }
 
-async function experiment(run: Run, spare: Spare, tags: Tags): Promise<void> {
-  const { machine } = run.setting;
+async function experiment(run: SelftestRun, spare: SpareSectors, tags: SectorTags): Promise<void> {
+  const { localBoard } = run.inputs;
   const cpuWrites = run.modes.some(
     ({ mode, write }) => mode === 'pio' && write.status === 'passed',
   );
-  if (!machine || !cpuWrites) return;
-  const sector = spare.lane(run.modes.length);
+  if (!localBoard || !cpuWrites) return;
+  const sector = spare.region(run.modes.length);
   const bytes = tags.make({ sector, count: 2 });
-  await run.experiment(machine, WRITE_EXPERIMENTS, { sector, bytes });
-}
-
-/** The probe's own, so that either command undoes what the other left. */
-function journalPath({ setting }: Run, info: CardInfo): string {
-  return setting.journal ?? `${setting.runtime.stateFolder}/${info.registers.cid}.journal`;
+  await run.experiment(localBoard, WRITE_EXPERIMENTS, { sector, bytes });
 }
 
 /** Undoes an earlier run that was killed. Resolves to the sectors to use, or to why there are none. */
-async function prepare(run: Run, card: Card): Promise<[number, Uint8Array] | string> {
-  const { runtime, scratch, onStep } = run.setting;
-  const path = journalPath(run, card.info);
+async function prepare(run: SelftestRun, card: Card): Promise<[number, Uint8Array] | string> {
+  const { runtime, scratch, journal, onStep } = run.inputs;
+  const path = journal ?? defaultJournalPath(runtime, card.info);
   const undone = await restoreFrom(card, runtime, path, { force: false, cacheBytes: 0 });
   if (undone) onStep(`${undone.restoredSectors} sectors of an interrupted run were restored`);
   if (undone?.keptJournal) onStep(`its journal is kept as ${printable(undone.keptJournal)}`);
@@ -136,18 +138,18 @@ async function prepare(run: Run, card: Card): Promise<[number, Uint8Array] | str
 }
 
 async function useSpare(
-  run: Run,
+  run: SelftestRun,
   info: CardInfo,
   [start, original]: [number, Uint8Array],
 ): Promise<Contents> {
-  const { runtime } = run.setting;
-  const tags = new Tags(Math.floor(Math.random() * 2 ** 32), runtime.crc32);
-  const spare = new Spare(run, start, original, tags);
-  const written = { sector: spare.lane(0), count: WRITTEN_SECTORS };
+  const { runtime, journal: path = defaultJournalPath(runtime, info) } = run.inputs;
+  const tags = new SectorTags(Math.floor(Math.random() * 2 ** 32), runtime.crc32);
+  const spare = new SpareSectors(run, start, original, tags);
+  const written = { sector: spare.region(0), count: WRITTEN_SECTORS };
   const sectors = `sectors ${written.sector} to ${written.sector + written.count - 1}`;
-  const journal = await Journal.create(runtime, journalPath(run, info), info, tags.run);
+  const journal = await Journal.create(runtime, path, info, tags.run);
   const advice = `${sectors} are not restored; once the card can be written, run \`probe --restore --force --journal ${printable(journal.path)}\``;
-  try {
+  return using(journal, async () => {
     await journal.append({ sector: start, bytes: original });
     await journal.commit();
     for (const mode of run.readers) mode.write = skipped('a failed write could not be undone');
@@ -161,27 +163,22 @@ async function useSpare(
     }
     if (!(await spare.restore())) return { state: 'not-restored', detail: advice, written };
     await journal.remove();
-    return {
-      state: 'restored',
-      detail: `${sectors} were written, restored and read back`,
-      written,
-    };
-  } finally {
-    await journal.close();
-  }
+    const detail = `${sectors} were written, restored and read back`;
+    return { state: 'restored', detail, written };
+  });
 }
 
-export function leaveUntouched(run: Run, reason: string): Contents {
+export function leaveUntouched(run: SelftestRun, reason: string): Contents {
   for (const mode of run.readers) mode.write = skipped(reason);
   return { state: 'untouched', detail: 'nothing was written' };
 }
 
-export async function testWrites(run: Run): Promise<Contents> {
-  const { card: info, setting } = run;
+export async function testWrites(run: SelftestRun): Promise<Contents> {
+  const { card: info, inputs } = run;
   const [simplest] = run.readers;
   if (!info || !simplest) return leaveUntouched(run, 'no mode reads');
   if (info.writeProtected) return leaveUntouched(run, 'the card is write-protected');
-  const refusal = await setting.refuseWrites(info);
+  const refusal = await inputs.refuseWrites(info);
   if (refusal) return leaveUntouched(run, refusal);
   let found: [number, Uint8Array] | string;
   try {

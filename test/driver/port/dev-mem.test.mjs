@@ -11,7 +11,7 @@ import {
   writeSync,
 } from 'node:fs';
 import test from 'ava';
-import { openDevMem } from '../../../dist/runtime/node/dev-mem.js';
+import { openDevMem } from '../../../dist/runtime/node/this-machine.js';
 import { pattern, same, scratch } from '../../helpers/scratch.mjs';
 
 const REGISTERS = 0x01e10000;

@@ -1,6 +1,6 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { systemAt } from '../../../dist/runtime/node/system.js';
+import { systemAt } from '../../../dist/runtime/node/this-machine.js';
 import { scratch } from '../../helpers/scratch.mjs';
 
 export const cpuinfo = (hardware) =>

@@ -4,7 +4,7 @@ import test from 'ava';
 import fc from 'fast-check';
 import { crc32 } from 'node:zlib';
 import { judgeRegisters } from '../../../dist/tools/diagnose/examine/registers.js';
-import { TableReader } from '../../../dist/tools/disk/partition-table.js';
+import { PartitionTableReader } from '../../../dist/tools/disk/partition-table.js';
 import { decodeRegisters, diagnose, open, renderReport } from '../../../dist/index.js';
 import { needing } from '../../helpers/needs.mjs';
 import { scratch } from '../../helpers/scratch.mjs';
@@ -164,7 +164,7 @@ test("real cards' registers add up, and altered ones do not", (t) => {
 async function readTable(bytes, sectors = bytes.length / 512) {
   const read = async ({ sector, count }) =>
     new Uint8Array(bytes.subarray(512 * sector, 512 * (sector + count)));
-  const reader = new TableReader(read, sectors, crc32);
+  const reader = new PartitionTableReader(read, sectors, crc32);
   return { ...(await reader.read()), problems: reader.problems.join('; ') };
 }
 

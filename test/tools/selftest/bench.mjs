@@ -45,7 +45,7 @@ export function bench(t, image = partitioned()) {
       ...(node ??= nodeEnvironment()),
       ask,
       signal: controller.signal,
-      openMachine: () => ({ connect }),
+      openLocalBoard: () => ({ connect }),
       writeOutput: async (text) => void (output += text),
       writeError: (text) => onStep?.(text, controller),
     };

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { hasCode, type MmcsdError } from '../../../common/errors.js';
-import type { Partition } from '../../../driver/card/protocol/geometry.js';
+import type { Partition } from '../../../driver/block-device.js';
 import { serveNbd } from '../../../tools/nbd/server.js';
 import { checkSocketPath } from '../../../tools/nbd/socket.js';
 import { type CommandSpec, nameCard } from '../../context.js';

@@ -1,22 +1,17 @@
-// What provision and records do.
-import { stat } from 'node:fs/promises';
 import { resolve } from 'node:path';
-import { Draft } from '../../../common/atomic-file.js';
-import { exitStatusOf, MmcsdError } from '../../../common/errors.js';
-import { formatBytes } from '../../../common/quantity.js';
+import { exitStatusOf, refuseArgument } from '../../../common/errors.js';
+import { formatBytes, parseInteger } from '../../../common/quantity.js';
 import { printable } from '../../../common/text.js';
-import { recordsToCsv } from '../../../tools/provision/export.js';
+import { using } from '../../../common/using.js';
+import { type OpenOptions, openSlot } from '../../../runtime/node/open.js';
+import { nodeRuntime } from '../../../runtime/node/runtime.js';
 import { type Job, loadJob, summarise } from '../../../tools/provision/job.js';
-import { readRecords } from '../../../tools/provision/record.js';
-import {
-  checkStationOptions,
-  serveJob,
-  type StationOptions,
-} from '../../../tools/provision/station.js';
-import type { Context, Result } from '../../context.js';
-import { refuseSameFile } from '../../files.js';
+import type { StationOptions } from '../../../tools/provision/station.js';
+import { checkStationOptions, Station } from '../../../tools/provision/station.js';
+import type { CommandSpec, Context, Result } from '../../context.js';
+import { flag } from '../../flags.js';
 import { table } from '../../table.js';
-import { confirmOverwriting, describeImage, warnAbout, workOptions } from '../images.js';
+import { describeImage, warnAbout, workOptions } from '../images.js';
 import { describeValues, StationDisplay } from '../station-display.js';
 import { openOptions } from '../target.js';
 
@@ -26,10 +21,6 @@ export interface ProvisionFlags {
   readonly count?: number;
   /** Every `--via`. */
   readonly vias: readonly string[];
-}
-
-export interface RecordsFlags {
-  readonly output?: string;
 }
 
 function describeJob(job: Job): Result {
@@ -50,30 +41,30 @@ function describeJob(job: Job): Result {
   };
 }
 
-async function serve(context: Context, job: Job, options: StationOptions): Promise<Result> {
+async function serve(
+  context: Context,
+  job: Job,
+  options: StationOptions<OpenOptions>,
+): Promise<Result> {
   const { boards, watch } = options;
   const cards = watch ? 'every card that is put in' : boards.length > 1 ? 'each card' : 'the card';
   await context.confirm(`Overwrite ${cards} with ${job.image.name}?`);
   const display = new StationDisplay(context, boards);
-  const result = await serveJob(job, { ...options, onEvent: (event) => display.show(event) });
+  const onEvent = display.show.bind(display);
+  const result = await new Station(nodeRuntime, openSlot, job, { ...options, onEvent }).run();
   const { passed, failed, error } = result;
   await display.finish();
   const isSingle = !watch && boards.length === 1;
   if (isSingle && error && result.cards.length === 0) throw error;
-  const total = `${passed} passed, ${failed} failed; recorded in ${printable(job.ledger.path)}`;
+  const total = `${passed} passed, ${failed} failed; recorded in ${printable(job.recordFile.path)}`;
   return { json: result, text: total, exitStatus: error ? exitStatusOf(error) : 0 };
 }
 
-export async function runProvision(
-  context: Context<ProvisionFlags>,
-  path: string,
-): Promise<Result> {
+async function run(context: Context<ProvisionFlags>, path: string): Promise<Result> {
   const { environment, flags } = context;
   const { dryRun, watch, count, vias } = flags;
-  if (flags.password !== undefined || flags.passwordFile !== undefined) {
-    const message = 'a card with a password is not provisioned; clear its password first';
-    throw new MmcsdError('BAD_ARGUMENT', message);
-  }
+  if (flags.password !== undefined || flags.passwordFile !== undefined)
+    refuseArgument('a card with a password is not provisioned; clear its password first');
   const driver = context.driverOptions();
   // On a line, the record counts the steps of recovery, and the screen is for PASS and FAIL.
   const shared = watch || vias.length > 1 ? { ...driver, on: {} } : driver;
@@ -83,35 +74,28 @@ export async function runProvision(
   const options = { boards, watch, count, signal: environment.signal };
   checkStationOptions(options);
   if (!dryRun) context.checkConfirmable();
-  const job = await loadJob(path, workOptions(context)).finally(() => context.status.clear());
-  try {
-    for (const file of [path, job.imagePath, job.ledger.path])
-      await refuseSameFile(environment.files, file, flags.sim && resolve(flags.sim));
-    warnAbout(context, job.image.survey.summary);
+  const loading = loadJob(path, workOptions(context)).finally(() => context.status.clear());
+  return using(await loading, async (job) => {
+    for (const file of [path, job.imagePath, job.recordFile.path])
+      await context.refuseCardFile(file, flags.sim && resolve(flags.sim));
+    warnAbout(context, job.image.checked.summary);
     return dryRun ? describeJob(job) : await serve(context, job, options);
-  } finally {
-    await job.image.close();
-  }
+  });
 }
 
-export async function runRecords(context: Context<RecordsFlags>, path: string): Promise<Result> {
-  const { output } = context.flags;
-  const records = await readRecords(path);
-  const csv = recordsToCsv(records);
-  if (output === undefined || output === '-') {
-    if (!context.flags.json) await context.environment.writeOutput(csv);
-    return { json: { ok: true, records }, text: '' };
-  }
-  const [source, target] = await Promise.all([stat(path), stat(output).catch(() => undefined)]);
-  if (source.dev === target?.dev && source.ino === target.ino)
-    throw new MmcsdError('BAD_ARGUMENT', 'the output is the record itself; name another file');
-  const draft = await Draft.create(output, await confirmOverwriting(context, [output]));
-  try {
-    await draft.write(Buffer.from(csv));
-    await Draft.commit(draft);
-  } finally {
-    await draft.close();
-  }
-  const text = `Wrote ${records.length} records to ${printable(output)}`;
-  return { json: { ok: true, count: records.length, output }, text };
-}
+export const provision: CommandSpec<ProvisionFlags> = {
+  usage: 'provision <job>',
+  summary: 'test, flash, personalise and record cards, as a job file says',
+  needs: 'card',
+  define(command) {
+    const vias: string[] = [];
+    command
+      .option('--dry-run', 'check the whole job without a card, and write nothing')
+      .option('--watch', 'be a station: wait for one card after another')
+      .addOption(flag('--count <cards>', 'with --watch, end once so many pass', parseInteger))
+      .addHelpText('after', '\nGive --via once for each board, and they work side by side.')
+      .setOptionValue('vias', vias)
+      .on('option:via', (via: string) => vias.push(via));
+  },
+  run,
+};

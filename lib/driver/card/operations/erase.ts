@@ -1,8 +1,8 @@
 import { MmcsdError, throwIfAborted } from '../../../common/errors.js';
 import { KIB, MIB, SECTOR_BYTES } from '../../../common/quantity.js';
+import type { Progress } from '../../block-device.js';
 import { checkAccess, type Operation } from '../protocol/blocks.js';
 import { awaitTran, erase } from '../protocol/commands.js';
-import type { Progress } from '../queue/scheduler.js';
 import { withOutcome } from '../recovery/outcome.js';
 import { moveWithRecovery, sendWithRecovery } from '../recovery/recovery.js';
 import { CLASS } from '../registers/csd.js';

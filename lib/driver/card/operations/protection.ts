@@ -1,5 +1,5 @@
 // The password lock (CMD42) and temporary write protection (CMD27). Both can be undone.
-import { hasCode, MmcsdError } from '../../../common/errors.js';
+import { hasCode, MmcsdError, refuseArgument } from '../../../common/errors.js';
 import { encodeUtf8 } from '../../../common/text.js';
 import type { Command } from '../../host/host.js';
 import { checkAccess } from '../protocol/blocks.js';
@@ -23,8 +23,7 @@ export function passwordBytes(password: unknown): Uint8Array {
   if (bytes instanceof Uint8Array && bytes.length >= 1 && bytes.length <= LONGEST_PASSWORD) {
     return Uint8Array.from(bytes);
   }
-  throw new MmcsdError(
-    'BAD_ARGUMENT',
+  refuseArgument(
     `a password must be a string or Uint8Array of 1 to ${LONGEST_PASSWORD} bytes; give another`,
   );
 }
@@ -53,12 +52,12 @@ export async function changeLock(
   ...passwords: Uint8Array[]
 ): Promise<void> {
   await session.prepare();
-  const { fields, abilities, bus } = session;
+  const { fields, capabilities, bus } = session;
   if (((fields.commandClasses ?? 0) & CLASS.LOCK) === 0) {
     throw new MmcsdError('UNSUPPORTED', 'this card has no password lock; use another card');
   }
-  if (action === (abilities.isLocked ? 'lock' : 'unlock')) return;
-  if (action === 'forceErase' && !abilities.isLocked) {
+  if (action === (capabilities.isLocked ? 'lock' : 'unlock')) return;
+  if (action === 'forceErase' && !capabilities.isLocked) {
     throw new MmcsdError(
       'UNSUPPORTED',
       'a forced erase is only for a locked card; use a plain erase',

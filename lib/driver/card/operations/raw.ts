@@ -1,5 +1,5 @@
 // One bus command of the caller's choice.
-import { MmcsdError } from '../../../common/errors.js';
+import { MmcsdError, refuseArgument } from '../../../common/errors.js';
 import { SECTOR_BYTES } from '../../../common/quantity.js';
 import type { Command, DataPhase, ResponseKind } from '../../host/host.js';
 import { application } from '../protocol/commands.js';
@@ -61,8 +61,7 @@ function dataOf({ read, write, blockBytes }: RawCommand, maxBytes: number): Data
   const isRead =
     write === undefined && Number.isInteger(read) && Number(read) > 0 && Number(read) <= maxBytes;
   if (!isRead && !(read === undefined && write instanceof Uint8Array)) {
-    throw new MmcsdError(
-      'BAD_ARGUMENT',
+    refuseArgument(
       `a command's data is malformed; give either read (1 to ${maxBytes}) or write (a Uint8Array)`,
     );
   }

@@ -1,9 +1,9 @@
 // The request for one run of sectors.
 import { type Cancellation, MmcsdError } from '../../../common/errors.js';
 import { SECTOR_BYTES } from '../../../common/quantity.js';
+import type { Partition } from '../../block-device.js';
 import type { Command, Framing, Match } from '../../host/host.js';
 import { awaitTran, moveBlocks, NO_ERRORS, stopTransmission } from './commands.js';
-import type { Partition } from './geometry.js';
 import type { Limits } from './limits.js';
 import type { Session } from './session.js';
 import { ERRORS, OUT_OF_RANGE } from './status.js';
@@ -17,7 +17,7 @@ export interface Operation {
 }
 
 /** Sectors on their way to or from a card. */
-export interface Run {
+export interface SectorRun {
   readonly toCard: boolean;
   readonly sector: number;
   readonly bytes: Uint8Array;
@@ -27,7 +27,7 @@ export interface Run {
 const PAST_THE_END: Match = { mask: ERRORS & ~OUT_OF_RANGE, value: 0 };
 const STOP_READ = stopTransmission(false, NO_ERRORS);
 
-export function part(run: Run, offset: number, length: number): Run {
+export function sliceRun(run: SectorRun, offset: number, length: number): SectorRun {
   const bytes = run.bytes.subarray(offset, offset + length);
   return {
     toCard: run.toCard,
@@ -38,7 +38,7 @@ export function part(run: Run, offset: number, length: number): Run {
 }
 
 /** CMD23 is never used: it hangs some cards that offer it. */
-export function blockCommands({ session, partition }: Operation, run: Run): Command[] {
+export function blockCommands({ session, partition }: Operation, run: SectorRun): Command[] {
   const { toCard, sector, bytes, framing } = run;
   const { rca } = session;
   const stopFollows = bytes.length > SECTOR_BYTES || framing !== 'counted';
@@ -55,8 +55,11 @@ export function blockCommands({ session, partition }: Operation, run: Run): Comm
 }
 
 /** Why the card would refuse to be read, or to be changed. */
-export function refusal({ abilities, fields }: Session, changes: boolean): MmcsdError | undefined {
-  if (abilities.isLocked) {
+export function refusal(
+  { capabilities, fields }: Session,
+  changes: boolean,
+): MmcsdError | undefined {
+  if (capabilities.isLocked) {
     return new MmcsdError(
       'CARD_LOCKED',
       'the card is locked; unlock it with its password (`mmcsd unlock`)',

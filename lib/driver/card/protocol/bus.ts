@@ -1,13 +1,27 @@
 import { type MmcsdError, problemOf } from '../../../common/errors.js';
+import type { RecoveryStep } from '../../block-device.js';
 import type { BusRequest, BusSettings, Command, Host, Reply } from '../../host/host.js';
+import type { CardType } from '../registers/csd.js';
 import { nameOf } from './commands.js';
-import { type CardEvents, Emitter, type RecoveryStep } from './events.js';
+import { type CardEvents, Emitter } from './events.js';
 import { explain, hasFailed } from './explain.js';
-import type { Identity } from './identify.js';
 import type { Limits } from './limits.js';
 
 /** Every card takes this clock, in every state. */
 export const SLOW_CLOCK_HZ = 400_000;
+/** Any wiring that works at all works at this. */
+export const SLOW_BUS: BusSettings = { clockHz: SLOW_CLOCK_HZ, width: 1 };
+
+/** A card that is in `stby`, or has been selected since. */
+export interface Identity {
+  readonly type: CardType;
+  readonly rca: number;
+  readonly ocr: number;
+  readonly cid: Uint8Array;
+  readonly csd: Uint8Array;
+  readonly isSectorAddressed: boolean;
+  readonly powerUpUs: number;
+}
 
 /** What the cards on one bus share: the host, and what is known of their state. */
 export class Bus {
@@ -23,10 +37,11 @@ export class Bus {
   };
   /** The cards of the last identification; undefined when it has to be done again. */
   identities: readonly Identity[] | undefined;
+  identifications: number = 0;
   selected: Identity | undefined;
   /** Whose raw commands have left the bus in a state that only their sender knows. */
   inRawSequence: object | undefined;
-  settings: BusSettings = { clockHz: SLOW_CLOCK_HZ, width: 1 };
+  settings: BusSettings = SLOW_BUS;
 
   constructor(
     readonly host: Host,
@@ -49,7 +64,9 @@ export class Bus {
 
   submit(request: BusRequest): Promise<Reply> {
     const reply = this.host.execute(request);
-    return this.events.isHeard('command') ? reply.then((seen) => this.trace(request, seen)) : reply;
+    return this.events.hasListeners('command')
+      ? reply.then((seen) => this.trace(request, seen))
+      : reply;
   }
 
   /** Resolves to the last command's response, or throws the explained fault. */

@@ -1,9 +1,6 @@
-import type { ErrorCode } from '../../../common/errors.js';
+import { callListener, type ErrorCode } from '../../../common/errors.js';
+import type { RecoveryStep } from '../../block-device.js';
 import type { BusSettings } from '../../host/host.js';
-
-/** The steps of recovery, from the mildest. docs/recovery.md describes each. */
-export type RecoveryStep =
-  'resync' | 'retry' | 'split' | 'lowerClock' | 'lowerWidth' | 'restoreBus' | 'identify';
 
 export interface RecoveryEvent {
   readonly step: RecoveryStep;
@@ -46,18 +43,11 @@ export class Emitter<Events> {
     return () => void listeners.delete(listener);
   }
 
-  isHeard(name: keyof Events): boolean {
+  hasListeners(name: keyof Events): boolean {
     return (this.listeners[name]?.size ?? 0) > 0;
   }
 
   emit<Name extends keyof Events>(name: Name, event: Events[Name]): void {
-    for (const listener of this.listeners[name] ?? []) {
-      try {
-        listener(event);
-      } catch (error) {
-        // The listener's fault surfaces as an unhandled rejection, and not inside a transfer.
-        void Promise.reject(error);
-      }
-    }
+    for (const listener of this.listeners[name] ?? []) callListener(listener, event);
   }
 }

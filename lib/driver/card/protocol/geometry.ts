@@ -2,11 +2,7 @@ import { MmcsdError } from '../../../common/errors.js';
 import { SECTOR_BYTES } from '../../../common/quantity.js';
 import { smallCapacity } from '../registers/csd.js';
 import type { DecodedRegisters } from '../registers/decode.js';
-import type { Identity } from './identify.js';
-
-/** An area of a card. Only eMMC has boot partitions; they are named as in Linux. */
-export const PARTITIONS = ['user', 'boot0', 'boot1'] as const;
-export type Partition = (typeof PARTITIONS)[number];
+import type { Identity } from './bus.js';
 
 /** Addressing comes from the OCR and the layout from the CSD: neither is inferred from the other. */
 export function userSectors(identity: Identity, fields: DecodedRegisters): number {

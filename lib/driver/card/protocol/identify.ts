@@ -4,25 +4,13 @@ import { formatDuration } from '../../../common/quantity.js';
 import { hex } from '../../../common/text.js';
 import type { Command } from '../../host/host.js';
 import { fromWords } from '../registers/bits.js';
-import type { CardType } from '../registers/csd.js';
-import { type Bus, SLOW_CLOCK_HZ } from './bus.js';
+import { type Bus, type Identity, SLOW_CLOCK_HZ } from './bus.js';
 import * as commands from './commands.js';
 import { isTransient } from './explain.js';
 
-/** A card that is in `stby`, or has been selected since. */
-export interface Identity {
-  readonly type: CardType;
-  readonly rca: number;
-  readonly ocr: number;
-  readonly cid: Uint8Array;
-  readonly csd: Uint8Array;
-  readonly isSectorAddressed: boolean;
-  readonly powerUpUs: number;
-}
-
-const OCR_READY = 0x80000000;
+export const OCR_READY = 0x80000000;
 /** HCS or CCS on SD, sector mode on MMC. */
-const OCR_HIGH_CAPACITY = 0x40000000;
+export const OCR_HIGH_CAPACITY = 0x40000000;
 const OCR_VOLTAGES = 0x00ff8000;
 const IF_COND = 0x1aa;
 /** An open-drain line rises slowly, and some MMC cards need the margin. */
@@ -32,13 +20,13 @@ const RESET_US = 1000;
 const POWER_UP_LOOK_US = 5000;
 
 /** Pauses before each new opening. Some cards ignore the first few, or need time after power. */
-const PATIENT_US = [1000, 2000, 10_000, 50_000, 200_000, 400_000];
-const BRISK_US = [1000, 2000, 2000];
+const THOROUGH_US = [1000, 2000, 10_000, 50_000, 200_000, 400_000];
+const QUICK_US = [1000, 2000, 2000];
 
 const SUPPLY = "check the card's supply voltage, or try another card";
 
 /** Undefined if the bus stays silent through `tries` tries. */
-async function sendIfHeard(
+async function sendUntilAnswered(
   bus: Bus,
   request: Command[],
   tries: number,
@@ -69,7 +57,7 @@ type PoweredUp = Pick<Identity, 'ocr' | 'isSectorAddressed' | 'powerUpUs'>;
 async function powerUp(bus: Bus, request: Command[]): Promise<PoweredUp | undefined> {
   const { host } = bus;
   const start = host.now();
-  let [ocr] = (await sendIfHeard(bus, request, 2)) ?? [];
+  let [ocr] = (await sendUntilAnswered(bus, request, 2)) ?? [];
   if (ocr === undefined) return undefined;
   const command = commands.nameOf(request, request.length - 1);
   for (let misses = 0; ;) {
@@ -100,7 +88,7 @@ async function powerUp(bus: Bus, request: Command[]): Promise<PoweredUp | undefi
 async function findSd(bus: Bus): Promise<Identity[] | undefined> {
   await reset(bus, SLOW_CLOCK_HZ);
   // Silence means SD 1.x or MMC. It is made sure of, as SDHC never powers up unless offered HCS.
-  const [echo] = (await sendIfHeard(bus, [commands.sendIfCond(IF_COND)], 3)) ?? [];
+  const [echo] = (await sendUntilAnswered(bus, [commands.sendIfCond(IF_COND)], 3)) ?? [];
   if (echo !== undefined && (echo & 0xfff) !== IF_COND) {
     const message = `the card answered CMD8 with ${hex(echo)}, so it does not take 3.3 V; ${SUPPLY}`;
     throw new MmcsdError('CARD_UNUSABLE', message, { command: 'CMD8' });
@@ -134,7 +122,7 @@ async function findMmc(bus: Bus): Promise<Identity[] | undefined> {
   const request = [commands.allSendCid(true)];
   for (let words: readonly number[] | undefined = await bus.send(request); words;) {
     await bus.send([commands.setRelativeAddr(cids.push(fromWords(words)))]);
-    words = cids.length < MOST_CARDS ? await sendIfHeard(bus, request, 3) : undefined;
+    words = cids.length < MOST_CARDS ? await sendUntilAnswered(bus, request, 3) : undefined;
   }
   const identities: Identity[] = [];
   for (const [at, cid] of cids.entries()) {
@@ -147,12 +135,12 @@ async function findMmc(bus: Bus): Promise<Identity[] | undefined> {
 /** Resets the bus and gives each card on it an address. An empty slot gives an empty list. */
 export async function identify(
   bus: Bus,
-  manner: 'patient' | 'brisk',
+  manner: 'thorough' | 'quick',
 ): Promise<readonly Identity[]> {
   bus.forget();
   const deadline = bus.host.now() + 2 * bus.limits.powerUpTimeoutMs * 1000;
   let failure: MmcsdError | undefined;
-  for (const pauseUs of [0, ...(manner === 'patient' ? PATIENT_US : BRISK_US)]) {
+  for (const pauseUs of [0, ...(manner === 'thorough' ? THOROUGH_US : QUICK_US)]) {
     if (failure) {
       if (bus.host.now() > deadline) break;
       bus.report('identify', failure, 'starting identification again');
@@ -160,7 +148,10 @@ export async function identify(
     if (pauseUs > 0) await bus.host.sleep(pauseUs);
     try {
       const found = (await findSd(bus)) ?? (await findMmc(bus));
-      if (found) return (bus.identities = found);
+      if (found) {
+        bus.identifications++;
+        return (bus.identities = found);
+      }
       // A card that was heard and is now silent has been pulled out.
       failure = undefined;
     } catch (error) {

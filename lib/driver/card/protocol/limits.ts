@@ -1,4 +1,4 @@
-import { MmcsdError } from '../../../common/errors.js';
+import { refuseArgument } from '../../../common/errors.js';
 
 /** How patient the driver is. Times are on the board's clock. */
 export interface Limits {
@@ -28,18 +28,12 @@ export function withLimits(base: Limits, changes: Partial<Limits> | undefined): 
   const limits = { ...base };
   for (const [name, value] of Object.entries<number | undefined>(changes)) {
     if (!Object.hasOwn(base, name)) {
-      throw new MmcsdError(
-        'BAD_ARGUMENT',
-        `there is no limit "${name}"; use ${Object.keys(base).join(', ')}`,
-      );
+      refuseArgument(`there is no limit "${name}"; use ${Object.keys(base).join(', ')}`);
     }
     if (value === undefined) continue;
     const [least, most] = name === 'retries' ? [0, 100] : [1, 600_000];
     if (!Number.isInteger(value) || value < least || value > most) {
-      throw new MmcsdError(
-        'BAD_ARGUMENT',
-        `${name} cannot be ${value}; give a whole number from ${least} to ${most}`,
-      );
+      refuseArgument(`${name} cannot be ${value}; give a whole number from ${least} to ${most}`);
     }
     limits[name as keyof Limits] = value;
   }

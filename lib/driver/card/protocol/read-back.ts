@@ -2,8 +2,8 @@ import { MmcsdError } from '../../../common/errors.js';
 import { EXT_CSD } from '../registers/ext-csd.js';
 import type { Bus } from './bus.js';
 import { awaitTran, sdStatus, sendScr } from './commands.js';
-import { insist } from './resync.js';
-import { type Abilities, readExtCsd, readRegister } from './set-up.js';
+import { retryWithResync } from './resync.js';
+import { type Capabilities, readExtCsd, readRegister } from './set-up.js';
 
 /** From EXT_CSD_REV on, EXT_CSD is read-only, and only these bytes change at short notice. */
 const LIVE_BYTES = { from: 242, to: 247 };
@@ -18,7 +18,7 @@ function agree(known: Uint8Array, again: Uint8Array, from: number, to: number): 
 async function readsTheSame(
   bus: Bus,
   rca: number,
-  { scr, ssr, extCsd }: Abilities,
+  { scr, ssr, extCsd }: Capabilities,
 ): Promise<boolean> {
   if (extCsd) {
     const again = await readExtCsd(bus, rca);
@@ -28,7 +28,7 @@ async function readsTheSame(
     );
   }
   if (!scr) {
-    await insist(bus, rca, () => bus.send([awaitTran(rca)]));
+    await retryWithResync(bus, rca, () => bus.send([awaitTran(rca)]));
     return true;
   }
   if (!agree(scr, await readRegister(bus, rca, 8, (into) => sendScr(rca, into)), 0, 8))
@@ -42,8 +42,8 @@ async function readsTheSame(
  * Compares registers with what they were on the slow bus. The CRC alone would not do: a line that
  * is stuck low passes it, since the CRC of zeros is zero.
  */
-export async function readBack(bus: Bus, rca: number, abilities: Abilities): Promise<void> {
-  if (await readsTheSame(bus, rca, abilities)) return;
+export async function readBack(bus: Bus, rca: number, capabilities: Capabilities): Promise<void> {
+  if (await readsTheSame(bus, rca, capabilities)) return;
   const message =
     'a known register reads differently at speed; check the data lines, or try a lower --clock or --width 1';
   throw new MmcsdError('DATA_CRC', message);

@@ -7,7 +7,7 @@ import { APP_CMD, ERRORS, stateOf } from './status.js';
 
 /** Some eMMC parts garble their status for a short time after a switch. */
 const MOST_MISSES = 8;
-const MOST_NUDGES = 12;
+const MOST_COMMANDS = 12;
 const LOOK_US = 1000;
 
 /** Undefined if no good answer comes, even at the slowest clock, at which the bus is then left. */
@@ -27,7 +27,7 @@ export async function readStatus(bus: Bus, rca: number): Promise<number | undefi
 async function walkToTran(bus: Bus, rca: number, limits: Limits): Promise<number | undefined> {
   const deadline = bus.host.now() + limits.busyTimeoutMs * 1000;
   let errors = 0;
-  for (let nudges = 0; nudges < MOST_NUDGES;) {
+  for (let sent = 0; sent < MOST_COMMANDS;) {
     const status = await readStatus(bus, rca);
     if (status === undefined) return undefined;
     errors |= status & ERRORS;
@@ -43,11 +43,11 @@ async function walkToTran(bus: Bus, rca: number, limits: Limits): Promise<number
       await bus.host.sleep(LOOK_US);
       continue;
     }
-    nudges++;
+    sent++;
     if (state === 'tran') continue;
     try {
-      const nudge = state === 'stby' ? selectCard(rca) : stopTransmission(state === 'rcv');
-      errors |= (await bus.ask([nudge], limits)) & ERRORS;
+      const command = state === 'stby' ? selectCard(rca) : stopTransmission(state === 'rcv');
+      errors |= (await bus.ask([command], limits)) & ERRORS;
     } catch (error) {
       if (!isTransient(error)) throw error;
     }
@@ -73,7 +73,11 @@ export async function resync(bus: Bus, rca: number, limits: Limits): Promise<num
 }
 
 /** Tries a short exchange that is safe to repeat a few times, with the card in `tran` before each. */
-export async function insist<T>(bus: Bus, rca: number, exchange: () => Promise<T>): Promise<T> {
+export async function retryWithResync<T>(
+  bus: Bus,
+  rca: number,
+  exchange: () => Promise<T>,
+): Promise<T> {
   for (let retry = 0; ; retry++) {
     try {
       return await exchange();

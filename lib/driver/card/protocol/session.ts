@@ -1,18 +1,19 @@
 import { MmcsdError } from '../../../common/errors.js';
 import { SECTOR_BYTES } from '../../../common/quantity.js';
 import { toHex } from '../../../common/text.js';
+import { type Partition, PARTITIONS } from '../../block-device.js';
 import type { BusSettings, BusWidth } from '../../host/host.js';
 import { type DecodedRegisters, decodeRegisters } from '../registers/decode.js';
 import { EXT_CSD } from '../registers/ext-csd.js';
-import { type Bus, SLOW_CLOCK_HZ } from './bus.js';
+import { type Bus, type Identity, SLOW_BUS, SLOW_CLOCK_HZ } from './bus.js';
 import * as commands from './commands.js';
 import { isBusFault, isTransient } from './explain.js';
-import { type Partition, PARTITIONS, userSectors } from './geometry.js';
-import { identify, type Identity } from './identify.js';
+import { userSectors } from './geometry.js';
+import { identify } from './identify.js';
 import { readBack } from './read-back.js';
-import { insist } from './resync.js';
-import { type Abilities, readExtCsd, setUp, writeExtCsd } from './set-up.js';
-import { reportLowering, rungsBelow } from './slower-settings.js';
+import { retryWithResync } from './resync.js';
+import { type Capabilities, readExtCsd, setUp, writeExtCsd } from './set-up.js';
+import { reportLowering, slowerSettings } from './slower-settings.js';
 
 /** On a slow bus, requests shrink to about this, so that progress and cancelling stay prompt. */
 const LONGEST_REQUEST_S = 0.25;
@@ -20,7 +21,7 @@ const PARTITION_ACCESS = 7;
 const MMC_WIDTH_CODES = { 1: 0, 4: 1, 8: 2 };
 /** Several cards load the bus, and MMC allows them only this. */
 const SHARED_BUS: BusSettings = { clockHz: 20e6, width: 1 };
-const UNKNOWN: Abilities = {
+const UNKNOWN: Capabilities = {
   isLocked: false,
   isHighSpeed: false,
   topClockHz: SLOW_CLOCK_HZ,
@@ -28,7 +29,7 @@ const UNKNOWN: Abilities = {
 };
 
 /** Two sessions can be for one card. Neither knows what the other has set, so each starts afresh. */
-const taken = new WeakSet<Identity>();
+const claimed = new WeakSet<Identity>();
 
 /** The last two bytes of a CSD hold flags that can be programmed, and its CRC. */
 function fingerprint({ cid, csd }: Identity): string {
@@ -41,7 +42,7 @@ function lowest(a: BusSettings, b: BusSettings): BusSettings {
 
 /** One card's state on its bus. Nothing reaches the card except after `prepare`. */
 export class Session {
-  abilities: Abilities = UNKNOWN;
+  capabilities: Capabilities = UNKNOWN;
   fields: DecodedRegisters;
   sectors: number = 0;
   /** The best that the card, the bus and the user allow. */
@@ -65,10 +66,10 @@ export class Session {
   constructor(
     readonly bus: Bus,
     public identity: Identity,
-    readonly ceiling: BusSettings,
+    readonly userLimit: BusSettings,
   ) {
-    taken.add(identity);
-    this.top = this.wanted = this.actual = ceiling;
+    claimed.add(identity);
+    this.top = this.wanted = this.actual = userLimit;
     this.fields = { type: identity.type };
   }
 
@@ -102,9 +103,10 @@ export class Session {
       try {
         if (!bus.identities?.includes(this.identity)) await this.findAgain();
         if (bus.selected !== this.identity) await this.select();
-        if (!this.isSetUp) await this.start();
-        if (this.applied !== this.wanted) await this.apply();
-        if (this.partition !== partition && !this.abilities.isLocked) await this.enter(partition);
+        if (!this.isSetUp) await this.setUpCard();
+        if (this.applied !== this.wanted) await this.applyBusSettings();
+        if (this.partition !== partition && !this.capabilities.isLocked)
+          await this.switchPartition(partition);
         return;
       } catch (error) {
         if (!isTransient(error) || retry >= bus.limits.retries) throw error;
@@ -116,11 +118,11 @@ export class Session {
 
   private async findAgain(): Promise<void> {
     const { bus } = this;
-    const isFree = bus.identities?.some((each) => this.is(each) && !taken.has(each));
-    const found = (isFree && bus.identities) || (await identify(bus, 'patient'));
+    const isFree = bus.identities?.some((each) => this.is(each) && !claimed.has(each));
+    const found = (isFree && bus.identities) || (await identify(bus, 'thorough'));
     const same = found.find((each) => this.is(each));
     if (same) {
-      taken.add((this.identity = same));
+      claimed.add((this.identity = same));
       this.isSetUp = false;
       return;
     }
@@ -140,23 +142,24 @@ export class Session {
   private async select(): Promise<void> {
     const { bus, rca } = this;
     bus.selected = this.applied = undefined;
-    await bus.configure({ clockHz: SLOW_CLOCK_HZ, width: 1 });
+    await bus.configure(SLOW_BUS);
     // If CMD7 fails, resynchronising selects the card, and then only its status is left to ask.
     const steps = [commands.selectCard(rca)];
-    await insist(bus, rca, () => bus.send([steps.pop() ?? commands.sendStatus(rca)]));
+    await retryWithResync(bus, rca, () => bus.send([steps.pop() ?? commands.sendStatus(rca)]));
     bus.selected = this.identity;
   }
 
-  private async start(): Promise<void> {
+  private async setUpCard(): Promise<void> {
     const { bus, identity } = this;
-    const ceiling = bus.identities?.length === 1 ? this.ceiling : lowest(this.ceiling, SHARED_BUS);
+    const userLimit =
+      bus.identities?.length === 1 ? this.userLimit : lowest(this.userLimit, SHARED_BUS);
     try {
-      const abilities = await setUp(
+      const capabilities = await setUp(
         bus,
         identity,
-        Math.min(ceiling.clockHz, bus.host.info.functionClockHz / 2),
+        Math.min(userLimit.clockHz, bus.host.info.functionClockHz / 2),
       );
-      const { scr, ssr, extCsd, topClockHz, topWidth } = abilities;
+      const { scr, ssr, extCsd, topClockHz, topWidth } = capabilities;
       this.fields = decodeRegisters({
         type: identity.type,
         cid: identity.cid,
@@ -166,11 +169,11 @@ export class Session {
         extCsd,
       });
       this.sectors = userSectors(identity, this.fields);
-      this.abilities = abilities;
-      this.top = lowest(ceiling, { clockHz: topClockHz, width: topWidth });
+      this.capabilities = capabilities;
+      this.top = lowest(userLimit, { clockHz: topClockHz, width: topWidth });
       this.cardWidth = 1;
       this.partition =
-        (this.fields.partitionConfig ?? 0) & PARTITION_ACCESS && !abilities.isLocked
+        (this.fields.partitionConfig ?? 0) & PARTITION_ACCESS && !capabilities.isLocked
           ? undefined
           : 'user';
       await this.findWorkingBus();
@@ -185,14 +188,14 @@ export class Session {
   private async findWorkingBus(): Promise<void> {
     const { bus } = this;
     const first = this.wanted;
-    let rungs: BusSettings[] | undefined;
+    let slower: BusSettings[] | undefined;
     for (;;) {
       try {
-        await this.apply();
-        await readBack(bus, this.rca, this.abilities);
+        await this.applyBusSettings();
+        await readBack(bus, this.rca, this.capabilities);
         return;
       } catch (error) {
-        const next = (rungs ??= rungsBelow(this.actual, this.top.clockHz)).shift();
+        const next = (slower ??= slowerSettings(this.actual, this.top.clockHz)).shift();
         if (!next || !isBusFault(error) || !bus.identities || bus.limits.retries === 0) {
           this.wanted = first;
           throw error;
@@ -204,7 +207,7 @@ export class Session {
     }
   }
 
-  private async apply(): Promise<void> {
+  private async applyBusSettings(): Promise<void> {
     const { bus, rca, wanted: asked } = this;
     const wanted = lowest(asked, this.top);
     this.applied = undefined;
@@ -212,7 +215,9 @@ export class Session {
       this.cardWidth = undefined;
       await bus.configure({ ...bus.settings, clockHz: SLOW_CLOCK_HZ });
       if (this.identity.type === 'sd') {
-        await insist(bus, rca, () => bus.send(commands.setBusWidth(rca, wanted.width === 4)));
+        await retryWithResync(bus, rca, () =>
+          bus.send(commands.setBusWidth(rca, wanted.width === 4)),
+        );
       } else {
         await writeExtCsd(bus, rca, EXT_CSD.BUS_WIDTH, MMC_WIDTH_CODES[wanted.width]);
       }
@@ -226,7 +231,7 @@ export class Session {
     this.applied = asked;
   }
 
-  private async enter(partition: Partition): Promise<void> {
+  private async switchPartition(partition: Partition): Promise<void> {
     const { bus, rca } = this;
     this.partition = undefined;
     // The other bits choose what the chip boots from, and stay as they are.

@@ -6,15 +6,14 @@ import type { BusWidth, Command } from '../../host/host.js';
 import { CLASS, type CsdFields, decodeCsd } from '../registers/csd.js';
 import { decodeExtCsd, EXT_CSD } from '../registers/ext-csd.js';
 import { decodeScr } from '../registers/sd.js';
-import type { Bus } from './bus.js';
+import type { Bus, Identity } from './bus.js';
 import * as commands from './commands.js';
 import { explainStatus, isTransient } from './explain.js';
-import type { Identity } from './identify.js';
-import { insist, resync } from './resync.js';
+import { resync, retryWithResync } from './resync.js';
 import { CARD_IS_LOCKED, ERRORS } from './status.js';
 
 /** What setting a card up has found out. */
-export interface Abilities {
+export interface Capabilities {
   readonly isLocked: boolean;
   readonly isHighSpeed: boolean;
   readonly topClockHz: number;
@@ -37,7 +36,7 @@ export function readRegister(
   bytes: number,
   request: (into: Uint8Array) => Command[],
 ): Promise<Uint8Array> {
-  return insist(bus, rca, async () => {
+  return retryWithResync(bus, rca, async () => {
     const into = new Uint8Array(bytes);
     await bus.send(request(into));
     return into;
@@ -49,7 +48,7 @@ export function readExtCsd(bus: Bus, rca: number): Promise<Uint8Array> {
 }
 
 export function writeExtCsd(bus: Bus, rca: number, index: number, value: number): Promise<void> {
-  return insist(bus, rca, async () => {
+  return retryWithResync(bus, rca, async () => {
     await bus.send([commands.switchByte(index, value)]);
     const status = await resync(bus, rca, bus.limits);
     if (status === undefined) {
@@ -87,7 +86,7 @@ async function setUpSd(
   rca: number,
   csd: CsdFields,
   ceilingHz: number,
-): Promise<Abilities> {
+): Promise<Capabilities> {
   const scr = await readRegister(bus, rca, 8, (into) => commands.sendScr(rca, into));
   const ssr = await optional(
     bus,
@@ -108,7 +107,7 @@ async function setUpMmc4(
   rca: number,
   csd: CsdFields,
   ceilingHz: number,
-): Promise<Abilities> {
+): Promise<Capabilities> {
   let extCsd = await readExtCsd(bus, rca);
   const { deviceType } = decodeExtCsd(extCsd);
   const defaultHz = defaultClock(csd, MMC4_DEFAULT_HZ);
@@ -128,10 +127,16 @@ async function setUpMmc4(
 }
 
 /** `ceilingHz` is the most that will be asked of the card: below high speed, it stays off. */
-export async function setUp(bus: Bus, identity: Identity, ceilingHz: number): Promise<Abilities> {
+export async function setUp(
+  bus: Bus,
+  identity: Identity,
+  ceilingHz: number,
+): Promise<Capabilities> {
   const { rca, type } = identity;
   const csd = decodeCsd(type, identity.csd);
-  const status = await insist(bus, rca, () => bus.ask([commands.setBlocklen(SECTOR_BYTES)]));
+  const status = await retryWithResync(bus, rca, () =>
+    bus.ask([commands.setBlocklen(SECTOR_BYTES)]),
+  );
   const isLocked = (status & CARD_IS_LOCKED) !== 0;
   const isMmc4 = (csd.specVers ?? 0) >= 4;
   if (!isLocked && type === 'sd') return setUpSd(bus, rca, csd, ceilingHz);

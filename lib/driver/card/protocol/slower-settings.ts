@@ -7,8 +7,8 @@ const CLOCKS_HZ = [25e6, 12.5e6, 6e6, 2e6, SLOW_CLOCK_HZ];
 const WIDTHS: readonly BusWidth[] = [8, 4, 1];
 
 /** What to try below `from`: lower clocks, then each narrower bus from the top clock down. */
-export function rungsBelow(from: BusSettings, topClockHz: number): BusSettings[] {
-  // A divider seldom gives the round figure, so a rung must be clearly lower to be a new one.
+export function slowerSettings(from: BusSettings, topClockHz: number): BusSettings[] {
+  // A divider seldom gives the round figure, so a clock must be clearly lower to be a new one.
   const below = (clockHz: number): number[] => CLOCKS_HZ.filter((lower) => lower < 0.9 * clockHz);
   return WIDTHS.filter((width) => width <= from.width).flatMap((width) => {
     const clocks = width === from.width ? below(from.clockHz) : [topClockHz, ...below(topClockHz)];

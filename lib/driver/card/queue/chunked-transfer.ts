@@ -3,17 +3,17 @@
 import { checkBytes } from '../../../common/checks.js';
 import { type Cancellation, MmcsdError } from '../../../common/errors.js';
 import { SECTOR_BYTES } from '../../../common/quantity.js';
+import type { Progress } from '../../block-device.js';
 import { withOutcome } from '../recovery/outcome.js';
-import type { Progress } from './scheduler.js';
 
-const PIECES_AHEAD = 3;
+const CHUNKS_AHEAD = 3;
 
-export interface Sequence {
+export interface ChunkedTransfer {
   readonly sector: number;
-  readonly pieceBytes: number;
+  readonly chunkBytes: number;
   readonly signal?: Cancellation;
   readonly onProgress?: (progress: Progress) => void;
-  /** Queues one piece, checking its range at once. `onFailure` runs before a later piece starts. */
+  /** Queues one chunk, checking its range at once. `onFailure` runs before a later chunk starts. */
   move(
     toCard: boolean,
     sector: number,
@@ -23,37 +23,37 @@ export interface Sequence {
   ): Promise<unknown>;
 }
 
-interface Piece {
+interface QueuedChunk {
   readonly bytes: Uint8Array;
   /** Never rejects, since it may be some time before anyone asks. */
   readonly failure: Promise<{ error: unknown } | undefined>;
 }
 
-class Pieces implements Cancellation {
-  readonly queued: Piece[] = [];
+class ChunkQueue implements Cancellation {
+  readonly queued: QueuedChunk[] = [];
   queuedBytes: number = 0;
   doneBytes: number = 0;
   private isStopped: boolean = false;
 
   constructor(
-    private readonly sequence: Sequence,
+    private readonly chunked: ChunkedTransfer,
     private readonly totalBytes: number | undefined,
   ) {}
 
   get aborted(): boolean {
-    return this.isStopped || this.sequence.signal?.aborted === true;
+    return this.isStopped || this.chunked.signal?.aborted === true;
   }
 
   get reason(): unknown {
-    return this.sequence.signal?.reason;
+    return this.chunked.signal?.reason;
   }
 
   get nextSector(): number {
-    return this.sequence.sector + this.queuedBytes / SECTOR_BYTES;
+    return this.chunked.sector + this.queuedBytes / SECTOR_BYTES;
   }
 
   add(toCard: boolean, bytes: Uint8Array): void {
-    const moving = this.sequence.move(toCard, this.nextSector, bytes, this, this.stop);
+    const moving = this.chunked.move(toCard, this.nextSector, bytes, this, this.stop);
     this.queued.push({
       bytes,
       failure: moving.then(
@@ -64,14 +64,14 @@ class Pieces implements Cancellation {
     this.queuedBytes += bytes.length;
   }
 
-  /** The oldest piece, once it is done. */
+  /** The oldest chunk, once it is done. */
   async take(): Promise<Uint8Array> {
-    const { bytes, failure } = this.queued.shift() as Piece;
+    const { bytes, failure } = this.queued.shift() as QueuedChunk;
     const failed = await failure;
     if (failed) throw failed.error;
     this.doneBytes += bytes.length;
     const { totalBytes } = this;
-    this.sequence.onProgress?.({
+    this.chunked.onProgress?.({
       doneBytes: Math.min(this.doneBytes, totalBytes ?? Infinity),
       totalBytes,
     });
@@ -85,7 +85,7 @@ class Pieces implements Cancellation {
   /** Stops, and tells how the writes stand after `error`. */
   async abandon(error: unknown): Promise<unknown> {
     this.stop();
-    const { sector } = this.sequence;
+    const { sector } = this.chunked;
     let doneTo = sector + this.doneBytes / SECTOR_BYTES;
     let touchedTo = doneTo;
     let isUnbroken = true;
@@ -106,78 +106,78 @@ class Pieces implements Cancellation {
   }
 }
 
-export async function* readSequence(
-  sequence: Sequence,
+export async function* readInChunks(
+  chunked: ChunkedTransfer,
   count: number,
 ): AsyncGenerator<Uint8Array, void> {
   const totalBytes = count * SECTOR_BYTES;
-  const pieces = new Pieces(sequence, totalBytes);
+  const chunks = new ChunkQueue(chunked, totalBytes);
   try {
-    while (pieces.doneBytes < totalBytes) {
-      while (pieces.queued.length < PIECES_AHEAD && pieces.queuedBytes < totalBytes) {
-        pieces.add(
+    while (chunks.doneBytes < totalBytes) {
+      while (chunks.queued.length < CHUNKS_AHEAD && chunks.queuedBytes < totalBytes) {
+        chunks.add(
           false,
-          new Uint8Array(Math.min(sequence.pieceBytes, totalBytes - pieces.queuedBytes)),
+          new Uint8Array(Math.min(chunked.chunkBytes, totalBytes - chunks.queuedBytes)),
         );
       }
-      yield await pieces.take();
+      yield await chunks.take();
     }
   } finally {
-    pieces.stop();
+    chunks.stop();
   }
 }
 
 /** The rest of a last, partly covered sector keeps what the card had there. */
 async function completeSector(
-  sequence: Sequence,
-  pieces: Pieces,
-  piece: Uint8Array,
+  chunked: ChunkedTransfer,
+  chunks: ChunkQueue,
+  chunk: Uint8Array,
   filled: number,
 ): Promise<number> {
   const covered = filled % SECTOR_BYTES;
   if (covered === 0) return filled;
   // In order, so that a failure among the writes is the one that is reported.
-  while (pieces.queued.length > 0) await pieces.take();
+  while (chunks.queued.length > 0) await chunks.take();
   const old = new Uint8Array(SECTOR_BYTES);
-  const sector = pieces.nextSector + (filled - covered) / SECTOR_BYTES;
-  await sequence.move(false, sector, old, pieces, pieces.stop);
-  piece.set(old.subarray(covered), filled);
+  const sector = chunks.nextSector + (filled - covered) / SECTOR_BYTES;
+  await chunked.move(false, sector, old, chunks, chunks.stop);
+  chunk.set(old.subarray(covered), filled);
   return filled - covered + SECTOR_BYTES;
 }
 
 /** Resolves to the number of bytes taken from `source`, which may reuse its buffer. */
-export async function writeSequence(
-  sequence: Sequence,
+export async function writeInChunks(
+  chunked: ChunkedTransfer,
   source: AsyncIterable<unknown> | Iterable<unknown>,
   totalBytes: number | undefined,
 ): Promise<number> {
-  const pieces = new Pieces(sequence, totalBytes);
-  let piece: Uint8Array | undefined;
+  const chunks = new ChunkQueue(chunked, totalBytes);
+  let chunk: Uint8Array | undefined;
   let filled = 0;
   try {
-    for await (const chunk of source) {
-      checkBytes(chunk);
-      for (let at = 0; at < chunk.length;) {
-        piece ??=
-          pieces.queued.length < PIECES_AHEAD
-            ? new Uint8Array(sequence.pieceBytes)
-            : await pieces.take();
-        const step = Math.min(chunk.length - at, piece.length - filled);
-        piece.set(chunk.subarray(at, at + step), filled);
+    for await (const input of source) {
+      checkBytes(input);
+      for (let at = 0; at < input.length;) {
+        chunk ??=
+          chunks.queued.length < CHUNKS_AHEAD
+            ? new Uint8Array(chunked.chunkBytes)
+            : await chunks.take();
+        const step = Math.min(input.length - at, chunk.length - filled);
+        chunk.set(input.subarray(at, at + step), filled);
         at += step;
         filled += step;
-        if (filled < piece.length) continue;
-        pieces.add(true, piece);
-        piece = undefined;
+        if (filled < chunk.length) continue;
+        chunks.add(true, chunk);
+        chunk = undefined;
         filled = 0;
       }
     }
-    const taken = pieces.queuedBytes + filled;
-    if (piece)
-      pieces.add(true, piece.subarray(0, await completeSector(sequence, pieces, piece, filled)));
-    while (pieces.queued.length > 0) await pieces.take();
+    const taken = chunks.queuedBytes + filled;
+    if (chunk)
+      chunks.add(true, chunk.subarray(0, await completeSector(chunked, chunks, chunk, filled)));
+    while (chunks.queued.length > 0) await chunks.take();
     return taken;
   } catch (error) {
-    throw await pieces.abandon(error);
+    throw await chunks.abandon(error);
   }
 }

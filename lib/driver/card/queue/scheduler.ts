@@ -1,31 +1,19 @@
 // The one queue in front of a bus. Calls take effect in the order in which they were made, and
 // neighbouring transfers overlap, so that the host always has the next request.
-import { MmcsdError, throwIfAborted } from '../../../common/errors.js';
+import { ignore, MmcsdError, throwIfAborted } from '../../../common/errors.js';
 import { SECTOR_BYTES } from '../../../common/quantity.js';
-import { Line } from '../../../common/turn-queue.js';
+import { TurnQueue } from '../../../common/turn-queue.js';
+import type { Progress } from '../../block-device.js';
 import type { BusRequest, Reply } from '../../host/host.js';
-import {
-  blockCommands,
-  checkAccess,
-  type Operation,
-  part,
-  refusal,
-  type Run,
-} from '../protocol/blocks.js';
+import type { Operation, SectorRun } from '../protocol/blocks.js';
+import { blockCommands, checkAccess, refusal, sliceRun } from '../protocol/blocks.js';
 import type { Bus } from '../protocol/bus.js';
 import { explain, hasFailed } from '../protocol/explain.js';
 import { withOutcome } from '../recovery/outcome.js';
 import { Recovery } from '../recovery/recovery.js';
 
-/** How far a long operation has come. */
-export interface Progress {
-  readonly doneBytes: number;
-  /** Absent for a source whose length is not known. */
-  readonly totalBytes?: number;
-}
-
 /** One call's run of sectors, and how far it has come. */
-export interface Move extends Operation, Run {
+export interface QueuedTransfer extends Operation, SectorRun {
   readonly onProgress: ((progress: Progress) => void) | undefined;
   /** Bytes that are done, and that were given to the host. Both start at 0. */
   done: number;
@@ -38,27 +26,23 @@ export interface Move extends Operation, Run {
   onFailure?: () => void;
 }
 
-interface Flight {
-  readonly move: Move;
-  readonly run: Run;
+interface PendingRequest {
+  readonly transfer: QueuedTransfer;
+  readonly run: SectorRun;
   readonly request: BusRequest;
   readonly reply: Promise<Reply>;
 }
 
-const MOST_FLIGHTS = 16;
+const MOST_PENDING = 16;
 /** One on the bus and one staged, in the largest requests. */
 const REQUESTS_AHEAD = 2;
 
-function ignore(): void {
-  // The failure is handled where the promise is awaited.
-}
-
 export class Scheduler {
-  /** Each call's move, if that is what it is. */
-  private readonly line: Line<Move | undefined> = new Line();
-  private flights: Flight[] = [];
-  private bytesInFlight: number = 0;
-  private isFlowing: boolean = false;
+  /** One member for each call: its transfer, or nothing for other work. */
+  private readonly queue: TurnQueue<QueuedTransfer> = new TurnQueue();
+  private pending: PendingRequest[] = [];
+  private pendingBytes: number = 0;
+  private isAwaitingReply: boolean = false;
   private isClosed: boolean = false;
 
   constructor(
@@ -76,38 +60,38 @@ export class Scheduler {
     }
   }
 
-  /** Resolves to the move's bytes. */
-  async move(move: Move): Promise<Uint8Array> {
-    const { session, partition, bytes } = move;
-    const turn = this.join(move);
-    if (this.isFlowing) this.fill();
+  /** Resolves to the transfer's bytes. */
+  async transfer(transfer: QueuedTransfer): Promise<Uint8Array> {
+    const { session, partition, bytes } = transfer;
+    const turn = this.join(transfer);
+    if (this.isAwaitingReply) this.submitAhead();
     if (turn) await turn;
     try {
-      while (move.done < bytes.length) {
-        if (this.flights.length === 0) {
-          if (move.thrown) throw move.thrown.error;
-          throwIfAborted(move.signal);
+      while (transfer.done < bytes.length) {
+        if (this.pending.length === 0) {
+          if (transfer.thrown) throw transfer.thrown.error;
+          throwIfAborted(transfer.signal);
           if (!session.isPrepared(partition)) await session.prepare(partition);
-          checkAccess(session, move.toCard);
+          checkAccess(session, transfer.toCard);
         }
-        this.fill();
-        const flight = this.flights[0];
-        if (!flight) continue;
-        this.isFlowing = true;
-        const reply = await flight.reply;
-        this.isFlowing = false;
-        if (hasFailed(reply)) await this.rescue(flight, reply);
-        else this.land(flight);
-        this.advance(move, flight.run.bytes.length);
+        this.submitAhead();
+        const oldest = this.pending[0];
+        if (!oldest) continue;
+        this.isAwaitingReply = true;
+        const reply = await oldest.reply;
+        this.isAwaitingReply = false;
+        if (hasFailed(reply)) await this.recover(oldest, reply);
+        else this.complete(oldest);
+        this.advance(transfer, oldest.run.bytes.length);
       }
-      if (move.thrown) throw move.thrown.error;
+      if (transfer.thrown) throw transfer.thrown.error;
       return bytes;
     } catch (error) {
-      this.isFlowing = false;
-      // If this move is whole, the flights are those of later calls, and are sound.
-      if (move.done < bytes.length) await this.ground();
-      move.onFailure?.();
-      throw move.toCard ? explainOutcome(move, error) : error;
+      this.isAwaitingReply = false;
+      // If this call is done, the pending requests are those of later calls, and are sound.
+      if (transfer.done < bytes.length) await this.drainAfterFailure();
+      transfer.onFailure?.();
+      throw transfer.toCard ? explainOutcome(transfer, error) : error;
     } finally {
       this.leave();
     }
@@ -120,81 +104,91 @@ export class Scheduler {
     return closing;
   }
 
-  private join(move: Move | undefined): Promise<void> | undefined {
+  private join(transfer: QueuedTransfer | undefined): Promise<void> | undefined {
     if (this.isClosed) throw new MmcsdError('CLOSED', 'the slot is closed; open it again');
-    return this.line.join(move);
+    return this.queue.join(transfer);
   }
 
   private leave(): void {
-    this.line.leave();
-    if (this.onIdle && this.line.members.length === 0 && !this.isClosed) this.onIdle();
+    this.queue.leave();
+    if (this.onIdle && this.queue.members.length === 0 && !this.isClosed) this.onIdle();
   }
 
-  private land({ move, run }: Flight): void {
-    this.flights.shift();
-    this.bytesInFlight -= run.bytes.length;
-    if (run.toCard) move.session.slowWritesFrom = undefined;
+  private complete({ transfer, run }: PendingRequest): void {
+    this.pending.shift();
+    this.pendingBytes -= run.bytes.length;
+    if (run.toCard) transfer.session.slowWritesFrom = undefined;
   }
 
-  private advance(move: Move, bytes: number): void {
-    move.done += bytes;
-    if (move.issued < move.done) move.issued = move.done;
+  private advance(transfer: QueuedTransfer, bytes: number): void {
+    transfer.done += bytes;
+    if (transfer.issued < transfer.done) transfer.issued = transfer.done;
     try {
-      move.onProgress?.({ doneBytes: move.done, totalBytes: move.bytes.length });
+      transfer.onProgress?.({ doneBytes: transfer.done, totalBytes: transfer.bytes.length });
     } catch (error) {
-      move.thrown ??= { error };
+      transfer.thrown ??= { error };
     }
   }
 
   /** Gives the host what it has room for, up to the first call that cannot start as things stand. */
-  private fill(): void {
-    const { bus, flights } = this;
-    const { members } = this.line;
-    for (let at = 0, move; (move = members[at]); at++) {
-      const { session } = move;
-      const { length } = move.bytes;
-      if (move.issued === length) continue;
-      if (move.thrown || move.signal?.aborted) return;
-      if (!session.isPrepared(move.partition) || refusal(session, move.toCard)) return;
+  private submitAhead(): void {
+    const { bus, pending } = this;
+    const { members } = this.queue;
+    for (let at = 0, transfer; (transfer = members[at]); at++) {
+      const { session } = transfer;
+      const { length } = transfer.bytes;
+      if (transfer.issued === length) continue;
+      if (transfer.thrown || transfer.signal?.aborted) return;
+      if (!session.isPrepared(transfer.partition) || refusal(session, transfer.toCard)) return;
       const most = session.requestBytes;
-      while (move.issued < length) {
-        if (flights.length >= MOST_FLIGHTS || this.bytesInFlight >= REQUESTS_AHEAD * most) return;
-        const run = length <= most && move.issued === 0 ? move : part(move, move.issued, most);
-        const request = bus.request(blockCommands(move, run), move.limits, flights.length > 0);
+      while (transfer.issued < length) {
+        if (pending.length >= MOST_PENDING || this.pendingBytes >= REQUESTS_AHEAD * most) return;
+        const run =
+          length <= most && transfer.issued === 0
+            ? transfer
+            : sliceRun(transfer, transfer.issued, most);
+        const request = bus.request(
+          blockCommands(transfer, run),
+          transfer.limits,
+          pending.length > 0,
+        );
         const reply = bus.submit(request);
         if (request.chained) reply.catch(ignore);
-        flights.push({ move, run, request, reply });
-        this.bytesInFlight += run.bytes.length;
-        move.issued += run.bytes.length;
+        pending.push({ transfer, run, request, reply });
+        this.pendingBytes += run.bytes.length;
+        transfer.issued += run.bytes.length;
       }
     }
   }
 
-  /** Waits out the flights after a failure. The host skips those that were chained to it. */
-  private async ground(): Promise<void> {
-    const { flights } = this;
-    this.flights = [];
-    this.bytesInFlight = 0;
-    for (const { move, run, reply } of flights) {
+  /** Waits for the pending requests after a failure. The host skips those that were chained to it. */
+  private async drainAfterFailure(): Promise<void> {
+    const { pending } = this;
+    this.pending = [];
+    this.pendingBytes = 0;
+    for (const { transfer, run, reply } of pending) {
       const seen = await reply.catch(ignore);
-      const end = (run.sector - move.sector) * SECTOR_BYTES + run.bytes.length;
-      if (seen?.fault?.code !== 'SKIPPED') move.touched = Math.max(move.touched ?? 0, end);
-      move.issued = move.done;
+      const end = (run.sector - transfer.sector) * SECTOR_BYTES + run.bytes.length;
+      if (seen?.fault?.code !== 'SKIPPED') transfer.touched = Math.max(transfer.touched ?? 0, end);
+      transfer.issued = transfer.done;
     }
   }
 
-  private async rescue({ move, run, request }: Flight, reply: Required<Reply>): Promise<void> {
-    await this.ground();
-    const recovery = new Recovery(move, explain(request, reply, run.sector));
+  private async recover(
+    { transfer, run, request }: PendingRequest,
+    reply: Required<Reply>,
+  ): Promise<void> {
+    await this.drainAfterFailure();
+    const recovery = new Recovery(transfer, explain(request, reply, run.sector));
     try {
-      await recovery.rescueRun(run);
+      await recovery.recoverRun(run);
     } catch (error) {
-      move.done += recovery.done * SECTOR_BYTES;
+      transfer.done += recovery.done * SECTOR_BYTES;
       throw error;
     }
   }
 }
 
-function explainOutcome({ sector, done, touched = 0 }: Move, error: unknown): unknown {
+function explainOutcome({ sector, done, touched = 0 }: QueuedTransfer, error: unknown): unknown {
   return withOutcome(error, sector, sector + done / SECTOR_BYTES, sector + touched / SECTOR_BYTES);
 }

@@ -1,12 +1,13 @@
-// The recovery ladder: resync, retry, split, lower the clock, lower the width, identify again.
+// The steps of recovery: resync, retry, split, lower the clock, lower the width, identify again.
 import { hasCode, MmcsdError, throwIfAborted } from '../../../common/errors.js';
 import { SECTOR_BYTES } from '../../../common/quantity.js';
 import type { BusSettings, Command } from '../../host/host.js';
-import { blockCommands, checkAccess, type Operation, part, type Run } from '../protocol/blocks.js';
+import type { Operation, SectorRun } from '../protocol/blocks.js';
+import { blockCommands, checkAccess, sliceRun } from '../protocol/blocks.js';
 import { sendNumWrBlocks } from '../protocol/commands.js';
 import { amend, explainStatus, isBusFault, isTransient } from '../protocol/explain.js';
 import { resync } from '../protocol/resync.js';
-import { reportLowering, rungsBelow } from '../protocol/slower-settings.js';
+import { reportLowering, slowerSettings } from '../protocol/slower-settings.js';
 import { ERRORS, OUT_OF_RANGE } from '../protocol/status.js';
 import { chooseBus } from './bus-choice.js';
 
@@ -16,7 +17,7 @@ interface Step {
   readonly changes: boolean;
   readonly commands: () => Command[];
   /** What it moves, if it moves sectors. */
-  readonly run?: Run;
+  readonly run?: SectorRun;
 }
 
 /** Gets one operation past one failure, or explains why it cannot. */
@@ -41,19 +42,19 @@ export class Recovery {
   }
 
   /** For a run of sectors. If it throws, `done` tells how far it got. */
-  async rescueRun(run: Run): Promise<void> {
+  async recoverRun(run: SectorRun): Promise<void> {
     const whole = this.stepFor(run);
-    if (run.bytes.length === SECTOR_BYTES) return this.rescue(whole);
+    if (run.bytes.length === SECTOR_BYTES) return this.recoverStep(whole);
     let isSplit = false;
     try {
-      if ((await this.absorb(this.first, whole)) || (await this.retry(whole))) return;
+      if ((await this.handleFailure(this.first, whole)) || (await this.retry(whole))) return;
       isSplit = true;
       const cause = this.error;
       this.operation.session.bus.report('split', cause, 'moving one sector at a time');
       for (let offset = 0; offset < run.bytes.length; offset += SECTOR_BYTES, this.done++) {
-        const single = this.stepFor({ ...part(run, offset, SECTOR_BYTES), framing: 'counted' });
+        const single = this.stepFor({ ...sliceRun(run, offset, SECTOR_BYTES), framing: 'counted' });
         this.attempts = 0;
-        if (!(await this.attempt(single))) await this.climb(single);
+        if (!(await this.attempt(single))) await this.escalate(single);
       }
       await this.chooseBus(cause, whole);
     } catch (error) {
@@ -63,10 +64,10 @@ export class Recovery {
   }
 
   /** For a step that cannot be split, and is safe to repeat. */
-  async rescue(step: Step): Promise<void> {
+  async recoverStep(step: Step): Promise<void> {
     try {
-      if (await this.absorb(this.first, step)) return;
-      await this.climb(step);
+      if (await this.handleFailure(this.first, step)) return;
+      await this.escalate(step);
       if (this.operation.session.wanted !== this.original) {
         await this.chooseBus(this.error, step);
       }
@@ -75,7 +76,7 @@ export class Recovery {
     }
   }
 
-  private stepFor(run: Run): Step {
+  private stepFor(run: SectorRun): Step {
     return {
       sector: run.sector,
       changes: run.toCard,
@@ -84,7 +85,7 @@ export class Recovery {
     };
   }
 
-  private async climb(step: Step): Promise<void> {
+  private async escalate(step: Step): Promise<void> {
     if ((await this.retry(step)) || (await this.lowerBus(step))) return;
     const { session } = this.operation;
     session.wanted = this.original;
@@ -105,16 +106,16 @@ export class Recovery {
 
   private async lowerBus(step: Step): Promise<boolean> {
     const { session } = this.operation;
-    for (const rung of rungsBelow(session.actual, session.top.clockHz)) {
+    for (const setting of slowerSettings(session.actual, session.top.clockHz)) {
       if (!isBusFault(this.error)) break;
-      reportLowering(session.bus, this.error, session.actual, rung);
-      session.wanted = rung;
+      reportLowering(session.bus, this.error, session.actual, setting);
+      session.wanted = setting;
       if (await this.attempt(step)) return true;
     }
     return false;
   }
 
-  private async attempt(step: Step, patience: number = 1): Promise<boolean> {
+  private async attempt(step: Step, timeoutFactor: number = 1): Promise<boolean> {
     const { session, partition, limits, signal } = this.operation;
     throwIfAborted(signal);
     this.attempts++;
@@ -122,38 +123,38 @@ export class Recovery {
     try {
       if (!session.isPrepared(partition)) await session.prepare(partition);
       checkAccess(session, step.changes);
-      const readTimeoutMs = patience * limits.readTimeoutMs;
+      const readTimeoutMs = timeoutFactor * limits.readTimeoutMs;
       await session.bus.send(step.commands(), { ...limits, readTimeoutMs }, step.sector);
       return true;
     } catch (error) {
-      return this.absorb(error, step);
+      return this.handleFailure(error, step);
     }
   }
 
   /** Resolves to true if the step turns out to have worked after all. */
-  private async absorb(error: unknown, { run }: Step): Promise<boolean> {
+  private async handleFailure(error: unknown, { run }: Step): Promise<boolean> {
     try {
       if (run && hasCode(error, 'WRITE_UNCONFIRMED') && (await this.hasLastSector(run)))
         return true;
     } catch (readError) {
       if (!isTransient(readError)) throw readError;
     }
-    await this.settle(error);
+    await this.resyncOrThrow(error);
     return false;
   }
 
   /** A write that is ended without DATDNE counts only once its last block has been seen on the card. */
-  private async hasLastSector(run: Run): Promise<boolean> {
+  private async hasLastSector(run: SectorRun): Promise<boolean> {
     const { session, limits } = this.operation;
-    const last = part(run, run.bytes.length - SECTOR_BYTES, SECTOR_BYTES);
+    const last = sliceRun(run, run.bytes.length - SECTOR_BYTES, SECTOR_BYTES);
     const bytes = new Uint8Array(SECTOR_BYTES);
-    const read: Run = { toCard: false, sector: last.sector, bytes, framing: 'counted' };
+    const read: SectorRun = { toCard: false, sector: last.sector, bytes, framing: 'counted' };
     await session.bus.send(blockCommands(this.operation, read), limits);
     return bytes.every((byte, at) => byte === last.bytes[at]);
   }
 
   /** Leaves the card in `tran` after a failure, and throws unless another step is worth taking. */
-  private async settle(error: unknown): Promise<void> {
+  private async resyncOrThrow(error: unknown): Promise<void> {
     const isRefusal = hasCode(error, 'WRITE_PROTECTED');
     if (!(error instanceof MmcsdError) || !(isRefusal || isTransient(error))) throw error;
     const { session, partition, limits } = this.operation;
@@ -194,7 +195,7 @@ export class Recovery {
   }
 
   /** ACMD22 is asked only for the error's sake. A retry writes the whole run again regardless. */
-  private async countWritten(run: Run, error: unknown): Promise<number> {
+  private async countWritten(run: SectorRun, error: unknown): Promise<number> {
     const { session, limits } = this.operation;
     if (!this.isCountValid || session.identity.type !== 'sd' || hasCode(error, 'LINK_FAILED'))
       return 0;
@@ -240,12 +241,12 @@ async function firstTry(
 
 /** Sends a step that is safe to repeat, for an operation that has the bus to itself. */
 export async function sendWithRecovery(operation: Operation, step: Step): Promise<void> {
-  await (await firstTry(operation, step.commands, step.sector))?.rescue(step);
+  await (await firstTry(operation, step.commands, step.sector))?.recoverStep(step);
 }
 
 /** The same for one request's worth of sectors. */
-export async function moveWithRecovery(operation: Operation, run: Run): Promise<void> {
+export async function moveWithRecovery(operation: Operation, run: SectorRun): Promise<void> {
   await (
     await firstTry(operation, () => blockCommands(operation, run), run.sector)
-  )?.rescueRun(run);
+  )?.recoverRun(run);
 }

@@ -1,4 +1,4 @@
-import { MmcsdError } from '../../../common/errors.js';
+import { refuseArgument } from '../../../common/errors.js';
 import { SECTOR_BYTES } from '../../../common/quantity.js';
 import { printable } from '../../../common/text.js';
 import { type CidFields, decodeMmcCid, decodeSdCid } from './cid.js';
@@ -26,17 +26,13 @@ export type DecodedRegisters = { readonly type: CardType } & Partial<
   CidFields & CsdFields & ScrFields & SdStatusFields & ExtCsdFields
 >;
 
-function refuse(message: string): never {
-  throw new MmcsdError('BAD_ARGUMENT', message);
-}
-
 /** Takes hex as tools print it: in either case, with `0x`, spaces, colons or commas. */
 function fromHex(text: string, title: string): Uint8Array {
   const digits = text.replace(/\b0x/gi, '').replace(/[\s:,_-]/g, '');
   const stray = /[^0-9a-f]/iu.exec(digits)?.[0];
-  if (stray) refuse(`the ${title} holds "${printable(stray)}"; give it as hex digits`);
+  if (stray) refuseArgument(`the ${title} holds "${printable(stray)}"; give it as hex digits`);
   if (digits.length % 2)
-    refuse(`the ${title} has an odd number of hex digits; check that none was lost`);
+    refuseArgument(`the ${title} has an odd number of hex digits; check that none was lost`);
   return Uint8Array.from(digits.match(/../g) ?? [], (pair) => parseInt(pair, 16));
 }
 
@@ -45,13 +41,14 @@ function register(dump: RegisterDump, name: RegisterName): Uint8Array | undefine
   if (given === undefined) return undefined;
   const { title, bytes, types } = REGISTERS[name];
   if (!types.includes(dump.type))
-    refuse(`a card of type ${dump.type} has no ${title}; check the type`);
+    refuseArgument(`a card of type ${dump.type} has no ${title}; check the type`);
   const value = typeof given === 'string' ? fromHex(given, title) : given;
-  if (!(value instanceof Uint8Array)) refuse(`the ${title} must be a hex string or a Uint8Array`);
+  if (!(value instanceof Uint8Array))
+    refuseArgument(`the ${title} must be a hex string or a Uint8Array`);
   // Many hosts drop the CRC byte of a CID or CSD.
   if (bytes === 16 && value.length === 15) return Uint8Array.of(...value, 0);
   if (value.length === bytes) return value;
-  return refuse(`the ${title} has ${2 * value.length} hex digits; give all ${2 * bytes}`);
+  return refuseArgument(`the ${title} has ${2 * value.length} hex digits; give all ${2 * bytes}`);
 }
 
 function decodeMmc(
@@ -71,7 +68,7 @@ function decodeMmc(
 export function decodeRegisters(dump: RegisterDump): DecodedRegisters {
   const type = (dump as Partial<RegisterDump> | undefined)?.type;
   if (type !== 'sd' && type !== 'mmc')
-    refuse('the type of card is missing or unknown; give sd or mmc');
+    refuseArgument('the type of card is missing or unknown; give sd or mmc');
   const [cid, csd, scr, ssr, extCsd] = (Object.keys(REGISTERS) as RegisterName[]).map((name) =>
     register(dump, name),
   );

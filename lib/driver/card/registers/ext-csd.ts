@@ -1,4 +1,5 @@
 import { KIB } from '../../../common/quantity.js';
+import { viewOf } from '../../../common/sectors.js';
 
 export interface ExtCsdFields {
   readonly extCsdRev: number;
@@ -40,7 +41,7 @@ export const EXT_CSD = {
 } as const;
 
 export function decodeExtCsd(extCsd: Uint8Array): ExtCsdFields {
-  const view = new DataView(extCsd.buffer, extCsd.byteOffset, extCsd.length);
+  const view = viewOf(extCsd);
   const byte = (name: keyof typeof EXT_CSD): number => view.getUint8(EXT_CSD[name]);
   return {
     extCsdRev: byte('EXT_CSD_REV'),

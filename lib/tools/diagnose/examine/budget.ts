@@ -10,7 +10,7 @@ const LEAST_WAIT_US = 1000;
 const PAUSE_STEP_US = 250_000;
 
 /** The time that a diagnosis may take, on the board's clock. */
-export class Budget {
+export class TimeBudget {
   private deadlineUs: number;
 
   constructor(

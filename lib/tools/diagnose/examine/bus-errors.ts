@@ -5,15 +5,15 @@ import { describeBus } from '../../../driver/card/protocol/slower-settings.js';
 import type { BusSettings } from '../../../driver/host/host.js';
 import type { SweepCell, Symptom } from '../diagnosis.js';
 import { briefSectors } from '../timing.js';
-import type { Budget } from './budget.js';
-import { type Case, factsOf, type StagedFault, SWAP_CARD } from './findings.js';
-import { count, type Sweep } from './sweep.js';
+import type { TimeBudget } from './budget.js';
+import { factsOf, type Findings, type SimulatedFault, SWAP_CARD } from './findings.js';
+import { type BusSweep, count } from './sweep.js';
 
 /** A setting counts as clean once it has gone this many times the usual gap between errors. */
 const GAPS = 16;
 const LEAST_READS = 48;
 /** Trouble that is over after this long was passing. */
-const SPELL_US = 3e6;
+const TRANSIENT_US = 3e6;
 /** With more errors than this, a setting needs no further test. */
 const SETTLED_ERRORS = 2;
 const MOST_REGISTER_READS = 2048;
@@ -32,11 +32,11 @@ function commonest({ symptoms }: SweepCell): Symptom {
   return Object.entries(symptoms).sort((a, b) => b[1] - a[1])[0]?.[0] as Symptom;
 }
 
-export function totalErrors({ cells }: Sweep): number {
+export function totalErrors({ cells }: BusSweep): number {
   return cells.reduce((sum, { errors }) => sum + errors, 0);
 }
 
-export class Scattered {
+export class BusErrorAnalysis {
   /** The fastest clean setting, where the errors depend on the setting. */
   working: SweepCell | undefined;
   private stopAtUs: number = 0;
@@ -44,9 +44,9 @@ export class Scattered {
   private bulk: SectorRange | undefined;
 
   constructor(
-    private readonly sweep: Sweep,
-    private readonly budget: Budget,
-    private readonly found: Case,
+    private readonly sweep: BusSweep,
+    private readonly budget: TimeBudget,
+    private readonly found: Findings,
   ) {}
 
   /** Resolves to whether the errors are a fault, and not something that has passed. */
@@ -66,11 +66,11 @@ export class Scattered {
     }
     // A fault that ended meanwhile would make whatever was tried last look like the cure.
     this.stopAtUs /= 2;
-    await this.budget.pause(SPELL_US);
+    await this.budget.pause(TRANSIENT_US);
     if ((await this.soak(worst, gap, 2)) === 'clean') return false;
     this.working = working;
     if (working) this.blameSetting(worst, working);
-    else this.blameAtAnySetting(worst, await this.spoilsRegisters(worst));
+    else this.blameAtAnySetting(worst, await this.failsOnRegisters(worst));
     return true;
   }
 
@@ -113,12 +113,12 @@ export class Scattered {
 
   private async readBulk(cell: SweepCell, bulk: SectorRange): Promise<void> {
     const range = { sector: bulk.sector, count: Math.min(bulk.count, briefSectors(cell)) };
-    count(cell, (await this.sweep.tester.read(cell, range)).symptom, range.count);
+    count(cell, (await this.sweep.reader.read(cell, range)).symptom, range.count);
   }
 
   private blameSetting(worst: SweepCell, working: SweepCell): void {
     const { cells, droppedLines, raisedLines } = this.sweep;
-    const { abilities } = this.sweep.tester.session;
+    const { capabilities } = this.sweep.reader.session;
     const isClean = (cell: SweepCell): boolean => cell === working || cell.errors === 0;
     const row = cells.filter(({ width }) => width === worst.width);
     const topClean = row.findLast((cell) => isClean(cell) && cell.clockHz < worst.clockHz);
@@ -127,7 +127,7 @@ export class Scattered {
     const symptom = commonest(worst);
     const seen = `${factsOf(symptom).words} (${worst.errors} of ${worst.reads} reads, ${describeBus(worst)})`;
     const use = `Until then, use ${flagsFor(working)}.`;
-    const fault = { ...this.stage(worst), ...(isWidthOnly && { width: worst.width }) };
+    const fault = { ...this.toFault(worst), ...(isWidthOnly && { width: worst.width }) };
     const narrowFails = cells.some((cell) => cell.width < worst.width && !isClean(cell));
     if (!isDead) {
       const text = `The bus fails at speed, with ${seen}. The same sectors read well when the bus runs ${describeBus(working)}.`;
@@ -152,16 +152,16 @@ export class Scattered {
     this.found.add(
       { id: 'data-line', blames: 'bus', text, advice },
       // A blank MMC would not show a line that is stuck low, but an SD card's SCR does.
-      isOneLine ? { effect: 'stuck-line', line, level: abilities.scr ? 0 : 1 } : fault,
+      isOneLine ? { effect: 'stuck-line', line, level: capabilities.scr ? 0 : 1 } : fault,
     );
   }
 
-  private blameAtAnySetting(worst: SweepCell, spoilsRegisters: boolean): void {
+  private blameAtAnySetting(worst: SweepCell, failsOnRegisters: boolean): void {
     const { found, sweep } = this;
     const symptom = commonest(worst);
     const reads = sweep.cells.reduce((sum, cell) => sum + cell.reads, 0);
     const seen = `${totalErrors(sweep)} of ${reads} reads failed, with ${factsOf(symptom).words}, and no clock or width was found that ends them`;
-    const fault = this.stage(worst);
+    const fault = this.toFault(worst);
     if (symptom === 'RESET') {
       const text = `The card keeps losing power: ${seen}.`;
       const advice =
@@ -170,7 +170,7 @@ export class Scattered {
     } else if (symptom === 'CONTROLLER_STALLED' || symptom === 'DMA_FAILED') {
       const advice = 'Run `doctor`, and try --mode pio.';
       found.add({ id: 'controller', blames: 'slot', text: `${seen}.`, advice }, fault);
-    } else if (symptom === 'DATA_CRC' ? spoilsRegisters : symptom.endsWith('_CRC')) {
+    } else if (symptom === 'DATA_CRC' ? failsOnRegisters : symptom.endsWith('_CRC')) {
       const line = symptom === 'DATA_CRC' ? 'DAT0' : 'CMD';
       const text = `Bits change on the way: ${seen}.`;
       const advice = `Clean the contacts, and check ${line}, CLK and the ground for a loose joint or noise. Then try another card.`;
@@ -178,27 +178,27 @@ export class Scattered {
     } else {
       const text = `The card fails wherever it is read: ${seen}.`;
       const advice = `Copy what matters off the card. ${SWAP_CARD}`;
-      const sectors = [0, sweep.tester.session.sectors - 1];
+      const sectors = [0, sweep.reader.session.sectors - 1];
       found.add({ id: 'failing', blames: 'card', text, advice }, { ...fault, sectors });
     }
   }
 
   /** A CRC fails on the wire, unless the same wire carries registers without any error. */
-  private async spoilsRegisters(worst: SweepCell): Promise<boolean> {
+  private async failsOnRegisters(worst: SweepCell): Promise<boolean> {
     if (commonest(worst) !== 'DATA_CRC') return false;
-    const { tester } = this.sweep;
-    const { ssr, extCsd } = tester.session.abilities;
+    const { reader } = this.sweep;
+    const { ssr, extCsd } = reader.session.capabilities;
     const reads = REGISTER_READS_PER_BLOCK * Math.max(gapOf(worst).blocks, 1);
     if (!ssr && !extCsd) return worst.blocks > 0;
     if (reads > MOST_REGISTER_READS) return true;
     for (let read = 0; read < reads; read++) {
       if (this.budget.leftUs < this.stopAtUs / 2) return true;
-      if ((await tester.readRegister(worst, ssr ? 'ssr' : 'extCsd')).symptom) return true;
+      if ((await reader.readRegister(worst, ssr ? 'ssr' : 'extCsd')).symptom) return true;
     }
     return false;
   }
 
-  private stage(cell: SweepCell): StagedFault {
+  private toFault(cell: SweepCell): SimulatedFault {
     const { effect, isPerCommand } = factsOf(commonest(cell));
     const gap = gapOf(cell);
     const every = Math.round(isPerCommand ? gap.reads : gap.blocks + 1);

@@ -6,14 +6,14 @@ const WITH_STATUS = new Set(['CMD7', 'CMD13', 'CMD16', 'CMD55']);
 const ALL_ONES = 0xffffffff;
 
 /** What passed on the command line, which no single error tells. */
-export class Witness {
+export class CommandMonitor {
   /** Responses of any quality. */
   answers: number = 0;
   garbledCommands: number = 0;
   sawAllOnes: boolean = false;
   lastAnswered: CommandEvent | undefined;
 
-  hear(event: CommandEvent): void {
+  record(event: CommandEvent): void {
     const { command, error } = event;
     const word = event.response[0];
     if (word === undefined && error !== 'RESPONSE_CRC') return;

@@ -1,8 +1,7 @@
 // The steps of a diagnosis, in order.
 import { hasCode, type MmcsdError } from '../../../common/errors.js';
-import type { Crc32 } from '../../../common/runtime.js';
-import { toHex } from '../../../common/text.js';
-import { describeCard } from '../../../driver/card/info.js';
+import type { Crc32 } from '../../../common/sectors.js';
+import { describeCard, registersOf } from '../../../driver/card/info.js';
 import { changeLock } from '../../../driver/card/operations/protection.js';
 import type { CardOptions } from '../../../driver/card/options.js';
 import { Bus } from '../../../driver/card/protocol/bus.js';
@@ -10,19 +9,19 @@ import { DEFAULT_LIMITS, withLimits } from '../../../driver/card/protocol/limits
 import type { Session } from '../../../driver/card/protocol/session.js';
 import { decodeRegisters } from '../../../driver/card/registers/decode.js';
 import type { BusWidth, Host } from '../../../driver/host/host.js';
-import { TableReader } from '../../disk/partition-table.js';
-import type { ExaminedCard, PartitionTable, SweepCell } from '../diagnosis.js';
-import type { Budget } from './budget.js';
-import { Scattered, totalErrors } from './bus-errors.js';
-import { Witness } from './command-monitor.js';
-import { Case } from './findings.js';
+import { type PartitionTable, PartitionTableReader } from '../../disk/partition-table.js';
+import type { ExaminedCard, SweepCell } from '../diagnosis.js';
+import type { TimeBudget } from './budget.js';
+import { BusErrorAnalysis, totalErrors } from './bus-errors.js';
+import { CommandMonitor } from './command-monitor.js';
+import { Findings } from './findings.js';
 import { makerOf } from './makers.js';
-import { explainOpening, explainSilence, type Opening, openSafely } from './opening.js';
+import { explainOpening, explainSilence, type OpenProgress, openSafely } from './opening.js';
 import { judgeRegisters } from './registers.js';
-import { Scan, type ScanOptions } from './scan.js';
-import { Tester } from './single-try.js';
+import { type ScanOptions, SurfaceScanner } from './scan.js';
+import { SingleTryReader } from './single-try.js';
 import { judgeSurface } from './surface.js';
-import { Sweep } from './sweep.js';
+import { BusSweep } from './sweep.js';
 
 const MOST_PROBLEMS = 5;
 
@@ -31,39 +30,39 @@ export interface ExaminationOptions extends CardOptions, ScanOptions {
 }
 
 export class Examination {
-  readonly found: Case = new Case();
+  readonly found: Findings = new Findings();
   card: ExaminedCard | undefined;
   partitionTable: PartitionTable | undefined;
-  sweep: Sweep | undefined;
-  scattered: Scattered | undefined;
-  scan: Scan | undefined;
+  sweep: BusSweep | undefined;
+  busErrors: BusErrorAnalysis | undefined;
+  scan: SurfaceScanner | undefined;
   private isBusExplained: boolean = false;
-  private readonly opening: Opening = {};
-  private readonly witness: Witness = new Witness();
+  private readonly opening: OpenProgress = {};
+  private readonly monitor: CommandMonitor = new CommandMonitor();
   private readonly bus: Bus;
 
   constructor(
     host: Host,
-    private readonly budget: Budget,
+    private readonly budget: TimeBudget,
     private readonly crc32: Crc32,
     private readonly options: ExaminationOptions,
   ) {
     this.bus = new Bus(host, withLimits(DEFAULT_LIMITS, options.limits));
-    this.bus.events.on('command', (event) => this.witness.hear(event));
+    this.bus.events.on('command', (event) => this.monitor.record(event));
     if (options.on?.command) this.bus.events.on('command', options.on.command);
   }
 
   async run(): Promise<void> {
-    const { found, witness } = this;
+    const { found, monitor } = this;
     let late: MmcsdError | undefined;
     try {
       await this.examine();
     } catch (error) {
       if (hasCode(error, 'CARD_REMOVED', 'CARD_UNUSABLE')) {
-        explainSilence(found, witness, this.sweep?.tester.blocksRead);
+        explainSilence(found, monitor, this.sweep?.reader.blocksRead);
       } else if (hasCode(error, 'ABORTED') && this.budget.leftUs <= 0) {
         late = error;
-        this.settleLate();
+        this.concludeOutOfTime();
       } else {
         throw error;
       }
@@ -76,7 +75,7 @@ export class Examination {
     if (this.sweep) this.noteDoubts(this.sweep);
   }
 
-  private noteDoubts(sweep: Sweep): void {
+  private noteDoubts(sweep: BusSweep): void {
     const { found } = this;
     const lines = sweep.untestedLines.map((line) => `DAT${line}`);
     if (lines.length > 0) {
@@ -107,61 +106,64 @@ export class Examination {
     );
     const { session } = opening;
     if (!session) {
-      explainOpening(this.found, opening, this.witness);
+      explainOpening(this.found, opening, this.monitor);
       return;
     }
-    if (password && session.abilities.isLocked) await changeLock(session, 'unlock', password);
+    if (password && session.capabilities.isLocked) await changeLock(session, 'unlock', password);
     this.describe();
-    if (!session.abilities.isLocked) await this.test(session);
+    if (!session.capabilities.isLocked) await this.test(session);
   }
 
   private async test(session: Session): Promise<void> {
-    const sweep = (this.sweep = new Sweep(new Tester(session, this.witness), this.crc32));
-    const scattered = (this.scattered = new Scattered(sweep, this.budget, this.found));
+    const sweep = (this.sweep = new BusSweep(
+      new SingleTryReader(session, this.monitor),
+      this.crc32,
+    ));
+    const busErrors = (this.busErrors = new BusErrorAnalysis(sweep, this.budget, this.found));
     await sweep.run(this.budget);
-    if (totalErrors(sweep) > 1) this.isBusExplained = await scattered.explain();
+    if (totalErrors(sweep) > 1) this.isBusExplained = await busErrors.explain();
     const fastest = sweep.fastestFirst[0] as SweepCell;
-    const cell = scattered.working ?? fastest;
-    await this.readTable(sweep.tester, cell);
+    const cell = busErrors.working ?? fastest;
+    await this.readTable(sweep.reader, cell);
     const errors = totalErrors(sweep);
     const scan = await this.scanAt(sweep, cell);
     if (this.isBusExplained || totalErrors(sweep) < Math.max(errors + 1, 2)) return;
     // Errors too rare for the sweep to meet.
-    this.isBusExplained = await scattered.explain(scan.bulk);
-    if (scattered.working || (!this.isBusExplained && !scan.result.finished))
-      await this.scanAt(sweep, scattered.working ?? cell);
+    this.isBusExplained = await busErrors.explain(scan.bulk);
+    if (busErrors.working || (!this.isBusExplained && !scan.result.finished))
+      await this.scanAt(sweep, busErrors.working ?? cell);
   }
 
-  private async scanAt(sweep: Sweep, cell: SweepCell): Promise<Scan> {
-    const scan = (this.scan = new Scan(sweep, cell, this.budget, this.options));
+  private async scanAt(sweep: BusSweep, cell: SweepCell): Promise<SurfaceScanner> {
+    const scan = (this.scan = new SurfaceScanner(sweep, cell, this.budget, this.options));
     await scan.run();
     return scan;
   }
 
-  private async readTable(tester: Tester, cell: SweepCell): Promise<void> {
-    const reader = new TableReader(
+  private async readTable(reader: SingleTryReader, cell: SweepCell): Promise<void> {
+    const tableReader = new PartitionTableReader(
       async (range) => {
-        let outcome = await tester.read(cell, range);
-        if (outcome.symptom) outcome = await tester.read(cell, range);
+        let outcome = await reader.read(cell, range);
+        if (outcome.symptom) outcome = await reader.read(cell, range);
         return outcome.symptom ? undefined : outcome.bytes;
       },
-      tester.session.sectors,
+      reader.session.sectors,
       this.crc32,
     );
-    this.partitionTable = await reader.read();
-    if (reader.problems.length === 0) return;
+    this.partitionTable = await tableReader.read();
+    if (tableReader.problems.length === 0) return;
     this.found.add({
       id: 'partition-table',
-      text: `The partition table does not suit the card: ${reader.problems.slice(0, MOST_PROBLEMS).join('; ')}.`,
+      text: `The partition table does not suit the card: ${tableReader.problems.slice(0, MOST_PROBLEMS).join('; ')}.`,
       advice: 'Flash an image that fits, or repair the table with a partition editor.',
     });
   }
 
   /** When the budget has run out: makes what it can of the tests that were under way. */
-  private settleLate(): void {
-    const { found, opening, scattered } = this;
-    if (!opening.session && opening.failure) explainOpening(found, opening, this.witness);
-    if (scattered && !this.isBusExplained) this.isBusExplained = scattered.explainUnfinished();
+  private concludeOutOfTime(): void {
+    const { found, opening, busErrors } = this;
+    if (!opening.session && opening.failure) explainOpening(found, opening, this.monitor);
+    if (busErrors && !this.isBusExplained) this.isBusExplained = busErrors.explainUnfinished();
     found.add({
       id: 'out-of-time',
       text: `The time budget of ${this.budget.totalMs / 1000} s ended the tests early.`,
@@ -181,11 +183,10 @@ export class Examination {
   private describe(): void {
     const { identity, session } = this.opening;
     if (this.card || !identity) return;
-    const { type, cid, csd, ocr } = identity;
-    const registers = { ocr: ocr.toString(16).padStart(8, '0'), cid: toHex(cid), csd: toHex(csd) };
+    const { type, cid, csd } = identity;
     const card = session
       ? describeCard(session)
-      : { ...decodeRegisters({ type, cid, csd }), registers };
+      : { ...decodeRegisters({ type, cid, csd }), registers: registersOf(identity) };
     // These tell how the card is driven, which changes from one test to the next.
     const driving = { clockHz: undefined, width: undefined, notes: undefined };
     this.card = { ...card, ...driving, maker: makerOf(type, card.manufacturerId) };

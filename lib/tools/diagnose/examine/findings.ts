@@ -2,7 +2,7 @@
 import type { DiagnosisFinding, Symptom } from '../diagnosis.js';
 
 /** A fault in a simulated card's description. */
-export type StagedFault = Readonly<Record<string, unknown>>;
+export type SimulatedFault = Readonly<Record<string, unknown>>;
 
 interface SymptomFacts {
   readonly words: string;
@@ -29,9 +29,9 @@ export function factsOf(symptom: Symptom): SymptomFacts {
   return SYMPTOMS[symptom] ?? { words: symptom, effect: 'data-timeout' };
 }
 
-export class Case {
+export class Findings {
   readonly findings: DiagnosisFinding[] = [];
-  readonly faults: StagedFault[] = [];
+  readonly faults: SimulatedFault[] = [];
   /** Other keys of the description. */
   readonly traits: Record<string, unknown> = {};
 
@@ -40,7 +40,7 @@ export class Case {
   }
 
   /** A later finding replaces an earlier one with its id. */
-  add(finding: DiagnosisFinding, ...faults: StagedFault[]): void {
+  add(finding: DiagnosisFinding, ...faults: SimulatedFault[]): void {
     this.withdraw(finding.id);
     this.findings.push(finding);
     this.faults.push(...faults);

@@ -1,8 +1,8 @@
 // Decides whether a failed read is the fault of its sectors, and of which.
 import type { SectorRange } from '../../../common/errors.js';
+import { SLOW_BUS } from '../../../driver/card/protocol/bus.js';
 import type { BadRange, SweepCell, Symptom } from '../diagnosis.js';
-import { SAFE } from './single-try.js';
-import type { Sweep } from './sweep.js';
+import type { BusSweep } from './sweep.js';
 
 /** Reads of good sectors between the retries. They vary, so that no periodic fault keeps step. */
 const CONTROLS = [13, 29, 47, 17, 7, 11, 5, 19, 23];
@@ -11,14 +11,14 @@ const FAILURES_WANTED = 3;
 const MOST_NARROWED = 24;
 const SAFE_TRIES = 4;
 
-export class Locator {
+export class BadSectorLocator {
   /** A piece that is known to be bad, while it is narrowed down. The budget may end that. */
   unfinished: BadRange | undefined;
   private badPieces: number = 0;
   private isAllAtSpeed: boolean = true;
 
   constructor(
-    private readonly sweep: Sweep,
+    private readonly sweep: BusSweep,
     private readonly cell: SweepCell,
   ) {}
 
@@ -80,13 +80,13 @@ export class Locator {
   private async readsWhenSafe({ sector, count }: SectorRange): Promise<boolean> {
     const range = { sector, count: Math.min(count, 2) };
     for (let tries = 0; tries < SAFE_TRIES; tries++) {
-      const isCured = !(await this.sweep.tester.read(SAFE, range)).symptom;
+      const isCured = !(await this.sweep.reader.read(SLOW_BUS, range)).symptom;
       if (!isCured || !(await this.fails(range)) || !(await this.fails(range))) return false;
     }
     return true;
   }
 
   private async fails(range: SectorRange): Promise<boolean> {
-    return (await this.sweep.tester.read(this.cell, range)).symptom !== undefined;
+    return (await this.sweep.reader.read(this.cell, range)).symptom !== undefined;
   }
 }

@@ -1,21 +1,20 @@
 // Identification, and what it means when that fails.
 import { hasCode, type MmcsdError, problemOf } from '../../../common/errors.js';
-import type { Bus } from '../../../driver/card/protocol/bus.js';
+import { type Bus, type Identity, SLOW_BUS } from '../../../driver/card/protocol/bus.js';
 import { isTransient } from '../../../driver/card/protocol/explain.js';
-import { identify, type Identity } from '../../../driver/card/protocol/identify.js';
+import { identify } from '../../../driver/card/protocol/identify.js';
 import { Session } from '../../../driver/card/protocol/session.js';
 import type { BusSettings } from '../../../driver/host/host.js';
-import type { Budget } from './budget.js';
-import type { Witness } from './command-monitor.js';
-import { type Case, factsOf, SWAP_CARD } from './findings.js';
-import { SAFE } from './single-try.js';
+import type { TimeBudget } from './budget.js';
+import type { CommandMonitor } from './command-monitor.js';
+import { factsOf, type Findings, SWAP_CARD } from './findings.js';
 
 const TRIES = 4;
 const PAUSE_US = 500_000;
 const CONTACTS = "Clean the card's and the slot's contacts, and try another card.";
 
 /** As far as it got. */
-export interface Opening {
+export interface OpenProgress {
   identity?: Identity;
   session?: Session;
   failure?: MmcsdError;
@@ -30,20 +29,20 @@ async function askWhy(bus: Bus): Promise<void> {
 
 export async function openSafely(
   bus: Bus,
-  budget: Budget,
+  budget: TimeBudget,
   ceiling: BusSettings,
-  into: Opening,
+  into: OpenProgress,
 ): Promise<void> {
   for (let tries = 0; tries < TRIES; tries++) {
     await budget.pause(tries * PAUSE_US);
     try {
-      const [identity] = await identify(bus, 'patient');
+      const [identity] = await identify(bus, 'thorough');
       // A second look tells an empty slot from a contact that had not settled.
       if (!identity && tries > 0) return;
       if (!identity) continue;
       into.identity = identity;
       const session = new Session(bus, identity, ceiling);
-      session.wanted = SAFE;
+      session.wanted = SLOW_BUS;
       await session.prepare();
       into.session = session;
       return;
@@ -58,7 +57,11 @@ export async function openSafely(
 }
 
 /** For a card that has answered, and now answers nothing. */
-export function explainSilence(found: Case, { lastAnswered }: Witness, blocksRead?: number): void {
+export function explainSilence(
+  found: Findings,
+  { lastAnswered }: CommandMonitor,
+  blocksRead?: number,
+): void {
   const { command = 'CMD0', argument = 0 } = lastAnswered ?? {};
   const isWidening = command === 'ACMD6' ? argument === 2 : argument >>> 8 === 0x03b701;
   if (isWidening) {
@@ -81,7 +84,7 @@ export function explainSilence(found: Case, { lastAnswered }: Witness, blocksRea
   );
 }
 
-function explainEmpty(found: Case, failure: MmcsdError | undefined): void {
+function explainEmpty(found: Findings, failure: MmcsdError | undefined): void {
   if (hasCode(failure, 'BUSY_TIMEOUT')) {
     const text = 'DAT0 is held low, so no command can be sent.';
     const advice = 'Take the card out and run this again: if DAT0 stays low, the board shorts it.';
@@ -100,23 +103,27 @@ function explainEmpty(found: Case, failure: MmcsdError | undefined): void {
   );
 }
 
-export function explainOpening(found: Case, { failure }: Opening, witness: Witness): void {
-  if (witness.answers === 0) {
+export function explainOpening(
+  found: Findings,
+  { failure }: OpenProgress,
+  monitor: CommandMonitor,
+): void {
+  if (monitor.answers === 0) {
     explainEmpty(found, failure);
     return;
   }
   if (!failure) {
-    explainSilence(found, witness);
+    explainSilence(found, monitor);
     return;
   }
   const { code, evidence } = failure;
   const { command = 'CMD8' } = evidence;
   const seen = `${problemOf(failure)}.`.replace(/^t/, 'T');
-  if (witness.sawAllOnes) {
+  if (monitor.sawAllOnes) {
     const advice = "Measure the card's supply while it starts, and check the slot's contacts.";
     const text = `The card's answers read as all ones, as with a poor supply. ${seen}`;
     found.add({ id: 'supply', blames: 'slot', text, advice }, { effect: 'all-ones', command });
-  } else if (code === 'RESPONSE_CRC' || witness.garbledCommands > 1) {
+  } else if (code === 'RESPONSE_CRC' || monitor.garbledCommands > 1) {
     const text = `The command line garbles bits even at the slowest clock. ${seen}`;
     const advice = `${CONTACTS} If that fails too, check CMD, its pull-up and CLK.`;
     found.add({ id: 'command-line', blames: 'bus', text, advice }, { effect: 'response-crc' });

@@ -1,11 +1,11 @@
 // What the card says about itself: protection, wear, and claims that contradict each other.
 import { formatBytes, MIB, SECTOR_BYTES } from '../../../common/quantity.js';
 import { hex, printable } from '../../../common/text.js';
+import { OCR_HIGH_CAPACITY } from '../../../driver/card/protocol/identify.js';
 import type { ExaminedCard } from '../diagnosis.js';
-import { type Case, RESCUE } from './findings.js';
+import { type Findings, RESCUE } from './findings.js';
 
 const GIB = 1024 * MIB;
-const OCR_HIGH_CAPACITY = 0x40000000;
 const PRE_EOL = { warning: 2, urgent: 3 };
 const LIFE = { lastTenth: 10, exceeded: 11 };
 /** Basic commands, block reads and application commands. */
@@ -81,7 +81,10 @@ const MMC: readonly Check[] = [
     'SEC_COUNT is over 2 GiB, and the OCR says byte addresses',
 ];
 
-function judgeWear(found: Case, { preEol = 0, lifeTimeA = 0, lifeTimeB = 0 }: ExaminedCard): void {
+function judgeWear(
+  found: Findings,
+  { preEol = 0, lifeTimeA = 0, lifeTimeB = 0 }: ExaminedCard,
+): void {
   // Higher codes are reserved, and say nothing.
   const life = Math.max(...[lifeTimeA, lifeTimeB].map((code) => (code > LIFE.exceeded ? 0 : code)));
   if (preEol === PRE_EOL.urgent || life === LIFE.exceeded) {
@@ -106,7 +109,7 @@ function judgeWear(found: Case, { preEol = 0, lifeTimeA = 0, lifeTimeB = 0 }: Ex
   }
 }
 
-function judgeProtection(found: Case, card: ExaminedCard): void {
+function judgeProtection(found: Findings, card: ExaminedCard): void {
   if (card.locked) {
     found.traits.password = 'unknown';
     found.add({
@@ -127,7 +130,7 @@ function judgeProtection(found: Case, card: ExaminedCard): void {
   });
 }
 
-export function judgeRegisters(found: Case, card: ExaminedCard): void {
+export function judgeRegisters(found: Findings, card: ExaminedCard): void {
   judgeProtection(found, card);
   judgeWear(found, card);
   const checks = [...EVERY_CARD, ...(card.type === 'sd' ? SD : MMC)];

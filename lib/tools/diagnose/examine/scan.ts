@@ -1,14 +1,14 @@
 // The surface scan: which sectors fail, and which are slow.
 import type { SectorRange } from '../../../common/errors.js';
 import { MIB, SECTOR_BYTES } from '../../../common/quantity.js';
-import { chunksOf, spread } from '../../../common/sectors.js';
-import type { Progress } from '../../../driver/card/queue/scheduler.js';
+import { chunksOf, endSector, spread } from '../../../common/sectors.js';
+import type { Progress } from '../../../driver/block-device.js';
 import type { BadRange, SlowRange, SurfaceScan, SweepCell, Zone } from '../diagnosis.js';
 import { briefSectors, latenciesOf } from '../timing.js';
-import type { Budget } from './budget.js';
-import { Locator } from './locate.js';
-import { endOf, Ranges } from './ranges.js';
-import { count, type Sweep } from './sweep.js';
+import type { TimeBudget } from './budget.js';
+import { BadSectorLocator } from './locate.js';
+import { Ranges } from './ranges.js';
+import { type BusSweep, count } from './sweep.js';
 
 const ZONES = 256;
 const SAMPLES = 1024;
@@ -40,7 +40,7 @@ export interface ScanOptions {
   readonly onProgress?: (progress: Progress) => void;
 }
 
-export class Scan {
+export class SurfaceScanner {
   /** Failures that were not their sectors' fault. */
   scattered: number = 0;
   /** A long run that read well. */
@@ -61,17 +61,17 @@ export class Scan {
   private readonly zones: Zone[];
   /** The least delay so far, by the length of the read. */
   private readonly bestUs: Map<number, number> = new Map();
-  private readonly locator: Locator;
+  private readonly locator: BadSectorLocator;
 
   constructor(
-    private readonly sweep: Sweep,
+    private readonly sweep: BusSweep,
     private readonly cell: SweepCell,
-    private readonly budget: Budget,
+    private readonly budget: TimeBudget,
     private readonly options: ScanOptions,
   ) {
-    const sectors = (this.sectors = sweep.tester.session.sectors);
+    const sectors = (this.sectors = sweep.reader.session.sectors);
     this.isFull = options.full || sectors <= SMALL_CARD_SECTORS;
-    this.locator = new Locator(sweep, cell);
+    this.locator = new BadSectorLocator(sweep, cell);
     this.zones = Array.from({ length: ZONES }, (_, index) => ({
       sector: Math.ceil((index * sectors) / ZONES),
       reads: 0,
@@ -86,7 +86,7 @@ export class Scan {
       (from: number, to: number): boolean =>
         !this.isFull &&
         to - from < this.sectors / WIDEST_GAP &&
-        !reads.some((read) => read.sector < to && from < endOf(read));
+        !reads.some((read) => read.sector < to && from < endSector(read));
     return {
       clockHz: this.cell.clockHz,
       width: this.cell.width,
@@ -146,7 +146,7 @@ export class Scan {
 
   private *plan(): Generator<SectorRange> {
     const { sectors } = this;
-    const { maxBytes } = this.sweep.tester.session.bus.host.info;
+    const { maxBytes } = this.sweep.reader.session.bus.host.info;
     // Each zone gets reads of its own, so that the map has no holes.
     const run = Math.min(
       RUN_SECTORS,
@@ -171,10 +171,10 @@ export class Scan {
 
   /** Resolves to the read's delay, if it passed. */
   private async inspect(range: SectorRange): Promise<number | undefined> {
-    const { tester } = this.sweep;
+    const { reader } = this.sweep;
     const zone = this.zones[Math.floor((range.sector * ZONES) / this.sectors)] as Zone;
     const leftUs = this.budget.leftUs;
-    const outcome = await tester.read(this.cell, range);
+    const outcome = await reader.read(this.cell, range);
     if (!outcome.symptom) {
       count(this.cell, undefined, range.count);
       if (range.count > (this.bulk?.count ?? PIECE_SECTORS)) this.bulk = range;
@@ -213,7 +213,7 @@ export class Scan {
   private async timeAgain(range: SectorRange, firstUs: number): Promise<number> {
     let delayUs = firstUs;
     for (let again = 0; again < (this.slowReads > 2 ? 1 : 2); again++) {
-      const outcome = await this.sweep.tester.read(this.cell, range);
+      const outcome = await this.sweep.reader.read(this.cell, range);
       if (outcome.symptom) return delayUs;
       delayUs = Math.min(delayUs, outcome.delayUs);
       if (!this.isOnTime(range, delayUs)) continue;

@@ -2,7 +2,7 @@
 import type { ErrorCode, SectorRange } from '../../../common/errors.js';
 import { SECTOR_BYTES } from '../../../common/quantity.js';
 import { blockCommands } from '../../../driver/card/protocol/blocks.js';
-import { SLOW_CLOCK_HZ } from '../../../driver/card/protocol/bus.js';
+import { SLOW_BUS } from '../../../driver/card/protocol/bus.js';
 import { sdStatus, sendExtCsd, sendScr } from '../../../driver/card/protocol/commands.js';
 import { explain, hasFailed, isTransient } from '../../../driver/card/protocol/explain.js';
 import type { Limits } from '../../../driver/card/protocol/limits.js';
@@ -12,28 +12,25 @@ import { ERRORS, OUT_OF_RANGE } from '../../../driver/card/protocol/status.js';
 import type { BusSettings, Command } from '../../../driver/host/host.js';
 import type { Symptom } from '../diagnosis.js';
 import { ceiling } from '../timing.js';
-import type { Witness } from './command-monitor.js';
+import type { CommandMonitor } from './command-monitor.js';
 
-/** Any wiring that works at all works at this. */
-export const SAFE: BusSettings = { clockHz: SLOW_CLOCK_HZ, width: 1 };
-
-export type Outcome =
+export type ReadOutcome =
   | { readonly symptom?: undefined; readonly bytes: Uint8Array; readonly delayUs: number }
   | { readonly symptom: Symptom };
 
-export class Tester {
+export class SingleTryReader {
   limits: Limits;
   blocksRead: number = 0;
 
   constructor(
     readonly session: Session,
-    private readonly witness: Witness,
+    private readonly monitor: CommandMonitor,
   ) {
     this.limits = session.bus.limits;
   }
 
   /** The time on the wire is not part of `delayUs`, nor is a link's. */
-  async read(bus: BusSettings, { sector, count }: SectorRange): Promise<Outcome> {
+  async read(bus: BusSettings, { sector, count }: SectorRange): Promise<ReadOutcome> {
     const { session, limits } = this;
     const bytes = new Uint8Array(count * SECTOR_BYTES);
     const outcome = await this.attempt(bus, bytes, () =>
@@ -47,9 +44,9 @@ export class Tester {
   }
 
   /** Registers come over the data lines, but not from the card's memory. MMC 3 has none such. */
-  readRegister(bus: BusSettings, name: 'scr' | 'ssr' | 'extCsd'): Promise<Outcome> {
+  readRegister(bus: BusSettings, name: 'scr' | 'ssr' | 'extCsd'): Promise<ReadOutcome> {
     const { session } = this;
-    const bytes = new Uint8Array(session.abilities[name]?.length ?? 0);
+    const bytes = new Uint8Array(session.capabilities[name]?.length ?? 0);
     return this.attempt(bus, bytes, () =>
       name === 'extCsd'
         ? [sendExtCsd(bytes)]
@@ -61,12 +58,12 @@ export class Tester {
     setting: BusSettings,
     bytes: Uint8Array,
     commands: () => Command[],
-  ): Promise<Outcome> {
+  ): Promise<ReadOutcome> {
     const { session } = this;
     const { bus } = session;
     try {
       // A card is set up at the safe setting, or the driver would choose one of its own.
-      for (const wanted of bus.identities ? [setting] : [SAFE, setting]) {
+      for (const wanted of bus.identities ? [setting] : [SLOW_BUS, setting]) {
         session.wanted = wanted;
         if (!session.isPrepared('user')) await session.prepare();
       }
@@ -86,7 +83,7 @@ export class Tester {
   private async symptomOf(code: ErrorCode): Promise<Symptom> {
     const { bus, rca } = this.session;
     if (!bus.identities) return code;
-    const { answers, garbledCommands } = this.witness;
+    const { answers, garbledCommands } = this.monitor;
     let status: number | undefined;
     try {
       status = await resync(bus, rca, this.limits);
@@ -94,15 +91,15 @@ export class Tester {
       if (!isTransient(error)) throw error;
       return error.code;
     }
-    if (status === undefined) return this.witness.answers === answers ? this.findAgain() : code;
+    if (status === undefined) return this.monitor.answers === answers ? this.findAgain() : code;
     if (status & ERRORS & ~OUT_OF_RANGE) return 'CARD_ERROR';
-    return this.witness.garbledCommands > garbledCommands ? 'COMMAND_CRC' : code;
+    return this.monitor.garbledCommands > garbledCommands ? 'COMMAND_CRC' : code;
   }
 
   /** A card that ignores its address and answers a new identification has lost power. */
   private async findAgain(): Promise<Symptom> {
     const { session } = this;
-    session.wanted = SAFE;
+    session.wanted = SLOW_BUS;
     try {
       await session.prepare();
       return 'RESET';

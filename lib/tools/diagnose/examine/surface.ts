@@ -1,11 +1,11 @@
 // What a scan says about the card.
 
 import { formatDuration, SECTOR_BYTES } from '../../../common/quantity.js';
+import { SLOW_BUS } from '../../../driver/card/protocol/bus.js';
 import type { BadRange, ExaminedCard, ScannedRange, SurfaceScan } from '../diagnosis.js';
-import { type Case, factsOf, RESCUE, type StagedFault } from './findings.js';
+import { factsOf, type Findings, RESCUE, type SimulatedFault } from './findings.js';
 import { describeRange, sectorsIn } from './ranges.js';
 import { SLOW_ACCESS_US, STALL_US } from './scan.js';
-import { SAFE } from './single-try.js';
 
 const MOST_LISTED = 3;
 const MOST_STALLS = 2;
@@ -19,15 +19,15 @@ function listed(ranges: readonly ScannedRange[]): string {
   return more > 0 ? `${list} and ${more} more` : list;
 }
 
-function stageBad({ sector, count, symptom, fails }: BadRange): StagedFault {
+function toFault({ sector, count, symptom, fails }: BadRange): SimulatedFault {
   return {
     effect: factsOf(symptom).effect,
     sectors: [sector, sector + count - 1],
-    ...(fails === 'at-speed' && { aboveHz: SAFE.clockHz }),
+    ...(fails === 'at-speed' && { aboveHz: SLOW_BUS.clockHz }),
   };
 }
 
-function judgeBad(found: Case, { badRanges }: SurfaceScan): void {
+function judgeBad(found: Findings, { badRanges }: SurfaceScan): void {
   const [first] = badRanges;
   if (!first) return;
   const subject =
@@ -49,11 +49,11 @@ function judgeBad(found: Case, { badRanges }: SurfaceScan): void {
           text: `${seen}, while other sectors read well over the same bus.`,
           advice: RESCUE,
         },
-    ...badRanges.map(stageBad),
+    ...badRanges.map(toFault),
   );
 }
 
-function judgeSpeed(found: Case, scan: SurfaceScan, card: ExaminedCard): void {
+function judgeSpeed(found: Findings, scan: SurfaceScan, card: ExaminedCard): void {
   const { access, slowRanges, coverage, scannedBytes } = scan;
   const { taacNs = 0, capacityBytes = 0 } = card;
   const slow = { id: 'slow', blames: 'card', advice: RESCUE } as const;
@@ -81,7 +81,7 @@ function judgeSpeed(found: Case, scan: SurfaceScan, card: ExaminedCard): void {
 }
 
 /** A busy board can be late too, so a few stalls accuse nobody. */
-function judgeStalls(found: Case, { stalls, scannedBytes, zones }: SurfaceScan): void {
+function judgeStalls(found: Findings, { stalls, scannedBytes, zones }: SurfaceScan): void {
   if (stalls <= MOST_STALLS) return;
   const reads = zones.reduce((sum, zone) => sum + zone.reads, 0);
   found.add(
@@ -95,7 +95,7 @@ function judgeStalls(found: Case, { stalls, scannedBytes, zones }: SurfaceScan):
   );
 }
 
-export function judgeSurface(found: Case, scan: SurfaceScan, card: ExaminedCard): void {
+export function judgeSurface(found: Findings, scan: SurfaceScan, card: ExaminedCard): void {
   judgeBad(found, scan);
   judgeSpeed(found, scan, card);
   judgeStalls(found, scan);

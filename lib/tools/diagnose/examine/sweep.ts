@@ -1,16 +1,16 @@
 // Reads the same known data at each clock and width, so that only the bus differs.
 import type { SectorRange } from '../../../common/errors.js';
 import { SECTOR_BYTES } from '../../../common/quantity.js';
-import type { Crc32 } from '../../../common/runtime.js';
-import { spread } from '../../../common/sectors.js';
+import { type Crc32, equalByCrc, spread } from '../../../common/sectors.js';
+import { SLOW_BUS } from '../../../driver/card/protocol/bus.js';
 import { EXT_CSD } from '../../../driver/card/registers/ext-csd.js';
 import type { BusSettings, BusWidth } from '../../../driver/host/host.js';
 import type { SweepCell, Symptom } from '../diagnosis.js';
 import { ceiling } from '../timing.js';
-import type { Budget } from './budget.js';
-import { type Outcome, SAFE, type Tester } from './single-try.js';
+import type { TimeBudget } from './budget.js';
+import type { ReadOutcome, SingleTryReader } from './single-try.js';
 
-const CLOCKS_HZ = [SAFE.clockHz, 5e6, 12.5e6, 20e6, 25e6, Infinity];
+const CLOCKS_HZ = [SLOW_BUS.clockHz, 5e6, 12.5e6, 20e6, 25e6, Infinity];
 const WIDTHS: readonly BusWidth[] = [1, 4, 8];
 const PLACES = 8;
 const PLACE_SECTORS = 16;
@@ -19,7 +19,7 @@ const KINDS = 3;
 /** Each error may cost a time-out, and this many make the point. */
 const ENOUGH_ERRORS = 4;
 const MOST_WEAK_PLACES = 2;
-const PATIENCE = 4;
+const LONG_TIMEOUT_FACTOR = 4;
 /** How the SD Status begins on four lines. */
 const FOUR_LINES = Uint8Array.of(0x80);
 /** EXT_CSD is constant from its revision up to here. */
@@ -48,7 +48,7 @@ export function count(cell: SweepCell, symptom: Symptom | undefined, blocks: num
   }
 }
 
-export class Sweep {
+export class BusSweep {
   readonly cells: SweepCell[] = [];
   /** Where the safe setting could not read, for the scan to look into. */
   readonly suspects: SectorRange[] = [];
@@ -62,7 +62,7 @@ export class Sweep {
   private readonly failedPlaces: Set<Place> = new Set();
 
   constructor(
-    readonly tester: Tester,
+    readonly reader: SingleTryReader,
     private readonly crc32: Crc32,
   ) {}
 
@@ -70,22 +70,22 @@ export class Sweep {
     return this.cells.toSorted((a, b) => ceiling(b, 'read') - ceiling(a, 'read'));
   }
 
-  async run(budget: Budget): Promise<void> {
+  async run(budget: TimeBudget): Promise<void> {
     const stopAtUs = budget.leftUs / 2;
     const hasTime = (): boolean => budget.leftUs > stopAtUs;
     await this.listCells();
     await this.choosePlaces(budget);
-    await this.goRound(hasTime);
-    if (hasTime() && this.dropWeakPlaces()) await this.goRound(hasTime);
+    await this.runRounds(hasTime);
+    if (hasTime() && this.dropWeakPlaces()) await this.runRounds(hasTime);
   }
 
   /** Those that the known data never raises, so that one stuck low would pass. */
   get untestedLines(): number[] {
-    const { abilities, top } = this.tester.session;
+    const { capabilities, top } = this.reader.session;
     const known = [
-      abilities.scr,
-      abilities.ssr && FOUR_LINES,
-      abilities.extCsd && constant(abilities.extCsd),
+      capabilities.scr,
+      capabilities.ssr && FOUR_LINES,
+      capabilities.extCsd && constant(capabilities.extCsd),
     ];
     let unseen = 2 ** top.width - 2;
     for (const bytes of [...known, ...this.places.map((place) => place.bytes)]) {
@@ -104,7 +104,7 @@ export class Sweep {
       (kind === 0 ? await this.tryRegister(cell) : undefined) ??
       this.judge(
         cell,
-        await this.tester.read(cell, { sector: place.sector, count: sectors }),
+        await this.reader.read(cell, { sector: place.sector, count: sectors }),
         place.bytes?.subarray(0, sectors * SECTOR_BYTES),
       );
     count(cell, symptom || undefined, sectors);
@@ -114,31 +114,31 @@ export class Sweep {
 
   /** A blank card has no ones to show a line that is stuck low, but its registers have. */
   private async tryRegister(cell: SweepCell): Promise<Symptom | false | undefined> {
-    const { scr, extCsd } = this.tester.session.abilities;
+    const { scr, extCsd } = this.reader.session.capabilities;
     if (scr)
       return (
-        this.judge(cell, await this.tester.readRegister(cell, 'scr'), scr) || this.tryWidthBit(cell)
+        this.judge(cell, await this.reader.readRegister(cell, 'scr'), scr) || this.tryWidthBit(cell)
       );
     if (!extCsd) return undefined;
 
-    const outcome = await this.tester.readRegister(cell, 'extCsd');
+    const outcome = await this.reader.readRegister(cell, 'extCsd');
     if (outcome.symptom) return outcome.symptom;
     return this.judge(cell, { ...outcome, bytes: constant(outcome.bytes) }, constant(extCsd));
   }
 
   /** Many an SCR has no 1 for DAT3, but the SD Status always has one on a wide bus. */
   private async tryWidthBit(cell: SweepCell): Promise<Symptom | false> {
-    if (cell.width === 1 || !this.tester.session.abilities.ssr) return false;
-    const outcome = await this.tester.readRegister(cell, 'ssr');
+    if (cell.width === 1 || !this.reader.session.capabilities.ssr) return false;
+    const outcome = await this.reader.readRegister(cell, 'ssr');
     if (outcome.symptom) return outcome.symptom;
     const bytes = Uint8Array.of((outcome.bytes[0] ?? 0) & (FOUR_LINES[0] ?? 0));
     return this.judge(cell, { ...outcome, bytes }, FOUR_LINES);
   }
 
-  private judge({ width }: BusSettings, outcome: Outcome, known?: Uint8Array): Symptom | false {
+  private judge({ width }: BusSettings, outcome: ReadOutcome, known?: Uint8Array): Symptom | false {
     if (outcome.symptom) return outcome.symptom;
     const { bytes } = outcome;
-    if (!known || this.crc32(bytes, 0) === this.crc32(known, 0)) return false;
+    if (!known || equalByCrc(this.crc32)(bytes, known)) return false;
 
     for (let at = 0; width > 1 && at < Math.min(known.length, SECTOR_BYTES); at++) {
       const [is, was] = [bytes[at] ?? 0, known[at] ?? 0];
@@ -149,7 +149,7 @@ export class Sweep {
   }
 
   /** Settings take turns, so that a spell of trouble is not taken for one setting's fault. */
-  private async goRound(hasTime: () => boolean): Promise<void> {
+  private async runRounds(hasTime: () => boolean): Promise<void> {
     for (let round = 0; round < PLACES && (round === 0 || hasTime()); round++) {
       for (const cell of this.cells) {
         for (let kind = 0; kind < KINDS && cell.errors < ENOUGH_ERRORS; kind++)
@@ -177,14 +177,14 @@ export class Sweep {
   }
 
   private async listCells(): Promise<void> {
-    const { bus, top } = this.tester.session;
+    const { bus, top } = this.reader.session;
     const before = bus.settings;
     const clocks = new Set<number>();
     for (const clockHz of CLOCKS_HZ) {
       const asked = { ...before, clockHz: Math.min(clockHz, top.clockHz) };
       clocks.add((await bus.configure(asked)).clockHz);
     }
-    await bus.configure(SAFE);
+    await bus.configure(SLOW_BUS);
     for (const width of WIDTHS.filter((each) => each <= top.width)) {
       for (const clockHz of clocks)
         this.cells.push({ clockHz, width, reads: 0, blocks: 0, errors: 0, symptoms: {} });
@@ -192,9 +192,9 @@ export class Sweep {
   }
 
   /** Bad sectors would fail at every setting, so only those that read well will do. */
-  private async choosePlaces(budget: Budget): Promise<void> {
+  private async choosePlaces(budget: TimeBudget): Promise<void> {
     const stopAtUs = 0.75 * budget.leftUs;
-    const { sectors } = this.tester.session;
+    const { sectors } = this.reader.session;
     const size = Math.min(PLACE_SECTORS, sectors);
     const step = Math.floor((sectors - size) / (2 * PLACES));
     for (const index of spread(2 * PLACES)) {
@@ -209,20 +209,22 @@ export class Sweep {
   }
 
   private async readTwice(place: SectorRange): Promise<Uint8Array | undefined> {
-    const { tester } = this;
-    const { limits } = tester;
-    let first = await tester.read(SAFE, place);
+    const { reader } = this;
+    const { limits } = reader;
+    let first = await reader.read(SLOW_BUS, place);
     if (
       first.symptom === 'DATA_TIMEOUT' &&
       this.suspects.length === 0 &&
       this.places.length === 0
     ) {
       // A very slow card is told from a dead one by waiting longer, from now on if that helps.
-      tester.limits = { ...limits, readTimeoutMs: PATIENCE * limits.readTimeoutMs };
-      first = await tester.read(SAFE, place);
-      if (first.symptom || first.delayUs < 1000 * limits.readTimeoutMs) tester.limits = limits;
+      reader.limits = { ...limits, readTimeoutMs: LONG_TIMEOUT_FACTOR * limits.readTimeoutMs };
+      first = await reader.read(SLOW_BUS, place);
+      if (first.symptom || first.delayUs < 1000 * limits.readTimeoutMs) reader.limits = limits;
     }
     if (first.symptom) return undefined;
-    return this.judge(SAFE, await tester.read(SAFE, place), first.bytes) ? undefined : first.bytes;
+    return this.judge(SLOW_BUS, await reader.read(SLOW_BUS, place), first.bytes)
+      ? undefined
+      : first.bytes;
   }
 }

@@ -8,14 +8,10 @@ import {
 } from '../../../common/quantity.js';
 import { hex, printable } from '../../../common/text.js';
 import { describeBus } from '../../../driver/card/protocol/slower-settings.js';
+import type { DecodedRegisters } from '../../../driver/card/registers/decode.js';
 import { PROFILES } from '../../../driver/soc/profiles.js';
-import type {
-  Diagnosis,
-  ExaminedCard,
-  PartitionTable,
-  SurfaceScan,
-  SweepCell,
-} from '../diagnosis.js';
+import type { PartitionTable } from '../../disk/partition-table.js';
+import type { Diagnosis, ExaminedCard, SurfaceScan, SweepCell } from '../diagnosis.js';
 
 export type Row = readonly [string, string];
 
@@ -45,9 +41,22 @@ function describeWear({ preEol = 0, lifeTimeA = 0, lifeTimeB = 0 }: ExaminedCard
   return preEol + life > 0 && `${life > 0 ? `${used}, ` : ''}reserve blocks ${reserve}`;
 }
 
+export function describeProduct({ productName = '', revision = 0 }: DecodedRegisters): string {
+  return `"${printable(productName)}", revision ${revision >> 4}.${revision & 0xf}`;
+}
+
+export function describeDate({ year, month = 0 }: DecodedRegisters): string | false {
+  return year !== undefined && `${year}-${String(month).padStart(2, '0')}`;
+}
+
+export function describeController(controller: Diagnosis['controller'], modelled: boolean): string {
+  const { soc, slot, mode, wait } = controller;
+  return `${PROFILES[soc].title} slot ${slot}${modelled ? ' (the model)' : ''}, ${mode}, ${wait}`;
+}
+
 export function cardRows(card: ExaminedCard | undefined): Row[] {
   if (!card) return [['Card', 'none was identified']];
-  const { capacityBytes, revision = 0, year, month = 0, speedClass } = card;
+  const { capacityBytes, speedClass } = card;
   const protection = [
     card.locked && 'locked',
     card.permanentWriteProtect && 'write-protected for good',
@@ -60,12 +69,9 @@ export function cardRows(card: ExaminedCard | undefined): Row[] {
       `${size}${card.kind ?? card.type.toUpperCase()}${speedClass ? `, class ${speedClass}` : ''}`,
     ],
     ['Maker', `${card.maker ?? 'not known'} (${hex(card.manufacturerId ?? 0, 2)})`],
-    [
-      'Product',
-      `"${printable(card.productName ?? '')}", revision ${revision >> 4}.${revision & 0xf}`,
-    ],
+    ['Product', describeProduct(card)],
     ['Serial', hex(card.serial ?? 0)],
-    ['Made', year !== undefined && `${year}-${String(month).padStart(2, '0')}`],
+    ['Made', describeDate(card)],
     ['Protection', protection.join(', ') || 'none'],
     ['Wear', describeWear(card)],
   ]);
@@ -106,12 +112,8 @@ export function scanRows(scan: SurfaceScan | undefined): Row[] {
 }
 
 export function runRows({ controller, elapsedMs, modelled }: Diagnosis): Row[] {
-  const { soc, slot, mode, wait } = controller;
   return [
-    [
-      'Controller',
-      `${PROFILES[soc].title} slot ${slot}${modelled ? ' (the model)' : ''}, ${mode}, ${wait}`,
-    ],
+    ['Controller', describeController(controller, modelled)],
     ['Took', formatDuration(1000 * elapsedMs) + (modelled ? ', modelled' : '')],
   ];
 }

@@ -9,15 +9,8 @@ import type {
 } from '../diagnosis.js';
 import { factsOf } from '../examine/findings.js';
 import { describeRange } from '../examine/ranges.js';
-import {
-  cardRows,
-  gridOf,
-  HEADLINES,
-  partitionRows,
-  type Row,
-  runRows,
-  scanRows,
-} from './facts.js';
+import type { Row } from './facts.js';
+import { cardRows, gridOf, HEADLINES, partitionRows, runRows, scanRows } from './facts.js';
 import { latencyMap } from './map.js';
 import { type Markup, markup } from './markup.js';
 import { STYLE } from './style.js';

@@ -1,59 +1,59 @@
 // Experiments on status, interrupts and errors. Errors are staged with commands that change nothing.
 import { formatDuration, SECTOR_BYTES } from '../../../common/quantity.js';
 import { hex } from '../../../common/text.js';
-import { ERRORS } from '../../../driver/host/controller.js';
+import { ANSWERED, ERRORS } from '../../../driver/host/controller.js';
 import * as R from '../../../driver/host/registers.js';
 import type { Interrupt } from '../../../driver/port/port.js';
 import type { Experiment } from '../experiment.js';
 import { MMCCIDX } from '../registers.js';
 import type { Observation } from '../report.js';
-import { ANSWERED, blocks, type Lab } from '../rig.js';
+import { blocks, type TestRig } from '../rig.js';
 
 /** Far longer than a command, or than an interrupt takes to arrive. */
 const QUIET_US = 50_000;
 const TIMEOUT_FIELD = 0x3ffff;
 
-async function gather(lab: Lab, mask: number): Promise<number> {
-  await lab.sees(mask);
-  lab.port.delay(500);
-  return lab.controller.events.refresh();
+async function gather(rig: TestRig, mask: number): Promise<number> {
+  await rig.sees(mask);
+  rig.port.delay(500);
+  return rig.controller.events.refresh();
 }
 
 function shows(status: number, flag: number): Observation {
   return { answer: (status & flag) !== 0, seen: `MMCST0 showed ${hex(status, 4)}` };
 }
 
-function askNobody(lab: Lab): Promise<number> {
-  lab.start(lab.status({ argument: lab.card.info.rca === 0xffff ? 0xfffe0000 : 0xffff0000 }));
-  return gather(lab, ANSWERED);
+function askNobody(rig: TestRig): Promise<number> {
+  rig.start(rig.status({ argument: rig.card.info.rca === 0xffff ? 0xfffe0000 : 0xffff0000 }));
+  return gather(rig, ANSWERED);
 }
 
 /** CMD13 has no data, so the controller waits for it in vain. */
-function startVainRead(lab: Lab, timeoutUs: number): void {
-  lab.start(
-    lab.status({ data: blocks(false, new Uint8Array(SECTOR_BYTES)) }),
+function startVainRead(rig: TestRig, timeoutUs: number): void {
+  rig.start(
+    rig.status({ data: blocks(false, new Uint8Array(SECTOR_BYTES)) }),
     undefined,
     timeoutUs,
   );
 }
 
 /** A card in `tran` ignores its data lines, so this block is neither stored nor answered. */
-async function writeToNobody(lab: Lab): Promise<number> {
-  const bytes = new Uint8Array(lab.format.burstBytes).fill(0xff);
-  const command = lab.status({ data: { toCard: true, bytes, blockBytes: bytes.length } });
-  lab.prepare(command);
-  lab.moveNow(true, bytes);
-  lab.controller.send(command, 0);
-  return gather(lab, ERRORS | R.DATDNE);
+async function writeToNobody(rig: TestRig): Promise<number> {
+  const bytes = new Uint8Array(rig.format.burstBytes).fill(0xff);
+  const command = rig.status({ data: { toCard: true, bytes, blockBytes: bytes.length } });
+  rig.prepare(command);
+  rig.moveNow(true, bytes);
+  rig.controller.send(command, 0);
+  return gather(rig, ERRORS | R.DATDNE);
 }
 
 /** Sends CMD13 with the line quiet and MMCIM at `mask`, and leaves its RSPDNE unread. */
 function withInterrupt(
   mask: number,
-  then: (lab: Lab, interrupt: Interrupt) => Promise<Observation>,
+  then: (rig: TestRig, interrupt: Interrupt) => Promise<Observation>,
 ): Experiment<unknown>['run'] {
-  return async (lab) => {
-    const { interrupt, controller, port } = lab;
+  return async (rig) => {
+    const { interrupt, controller, port } = rig;
     if (!interrupt) return { seen: 'interrupts are not in use' };
     // The second turn takes an edge that came while the line was disabled.
     for (let turn = 0; turn < 3; turn++) {
@@ -62,9 +62,9 @@ function withInterrupt(
     }
     controller.events.clear();
     controller.registers.write(R.MMCIM, mask);
-    controller.send(lab.status(), 0);
+    controller.send(rig.status(), 0);
     await port.sleep(2000);
-    return then(lab, interrupt);
+    return then(rig, interrupt);
   };
 }
 
@@ -73,11 +73,11 @@ export const COMMAND_EXPERIMENTS: readonly Experiment<unknown>[] = [
     id: 'statusClearsOnRead',
     claim: 'Reading MMCST0 clears its events',
     relied: true,
-    async run(lab): Promise<Observation> {
-      lab.start(lab.status());
-      await lab.event('RSPDNE');
-      const again = lab.read(R.MMCST0);
-      const seen = `the read after RSPDNE gave ${hex(again, 4)}; MMCCIDX was ${hex(lab.read(MMCCIDX), 2)}`;
+    async run(rig): Promise<Observation> {
+      rig.start(rig.status());
+      await rig.event('RSPDNE');
+      const again = rig.read(R.MMCST0);
+      const seen = `the read after RSPDNE gave ${hex(again, 4)}; MMCCIDX was ${hex(rig.read(MMCCIDX), 2)}`;
       return { answer: (again & R.RSPDNE) === 0, seen };
     },
   },
@@ -85,31 +85,31 @@ export const COMMAND_EXPERIMENTS: readonly Experiment<unknown>[] = [
     id: 'responseTimeout',
     claim: 'A command that no card answers raises TOUTRS',
     relied: true,
-    run: async (lab) => shows(await askNobody(lab), R.TOUTRS),
+    run: async (rig) => shows(await askNobody(rig), R.TOUTRS),
   },
   {
     id: 'rspdneWithErrors',
     claim: 'RSPDNE accompanies TOUTRS',
     relied: false,
-    run: async (lab) => shows(await askNobody(lab), R.RSPDNE),
+    run: async (rig) => shows(await askNobody(rig), R.RSPDNE),
   },
   {
     id: 'responseCrc',
     claim: 'A response with a bad CRC raises CRCRS',
     relied: true,
-    async run(lab): Promise<Observation> {
+    async run(rig): Promise<Observation> {
       // A CSD or CID cannot be had in `tran`, and a short response taken for one fails its CRC.
-      lab.start(lab.status({ response: 'r2' }));
-      return shows(await gather(lab, ANSWERED), R.CRCRS);
+      rig.start(rig.status({ response: 'r2' }));
+      return shows(await gather(rig, ANSWERED), R.CRCRS);
     },
   },
   {
     id: 'bsydneWithoutBusy',
     claim: 'BSYDNE comes even if the card was never busy',
     relied: false,
-    async run(lab): Promise<Observation> {
-      lab.start(lab.status({ response: 'r1b' }));
-      return shows(await gather(lab, ANSWERED), R.BSYDNE);
+    async run(rig): Promise<Observation> {
+      rig.start(rig.status({ response: 'r1b' }));
+      return shows(await gather(rig, ANSWERED), R.BSYDNE);
     },
   },
   {
@@ -117,14 +117,14 @@ export const COMMAND_EXPERIMENTS: readonly Experiment<unknown>[] = [
     claim: 'TOUTRD comes after the clocks in MMCTOR and MMCTOD, and no sooner',
     relied: true,
     isFast: true,
-    async run(lab): Promise<Observation> {
+    async run(rig): Promise<Observation> {
       // Long enough that the interpreter's delays cannot pass for the bits in MMCTOR.
-      const wantedUs = lab.controller.clocksUs(0x108000);
-      const startUs = lab.port.now();
-      startVainRead(lab, wantedUs);
-      if (!(await lab.sees(R.TOUTRD, 2 * wantedUs + QUIET_US)))
-        return shows(lab.controller.events.seen, R.TOUTRD);
-      const tookUs = lab.port.now() - startUs;
+      const wantedUs = rig.controller.clocksUs(0x108000);
+      const startUs = rig.port.now();
+      startVainRead(rig, wantedUs);
+      if (!(await rig.sees(R.TOUTRD, 2 * wantedUs + QUIET_US)))
+        return shows(rig.controller.events.seen, R.TOUTRD);
+      const tookUs = rig.port.now() - startUs;
       const seen = `set to ${formatDuration(wantedUs)}, it came after ${formatDuration(tookUs)}`;
       return { answer: tookUs > 0.9 * wantedUs, seen };
     },
@@ -146,11 +146,11 @@ export const COMMAND_EXPERIMENTS: readonly Experiment<unknown>[] = [
     id: 'errorsNeedReset',
     claim: 'After a data error, no data moves until DATRST',
     relied: false,
-    async run(lab): Promise<Observation> {
-      startVainRead(lab, 2000);
-      if (!(await lab.sees(R.TOUTRD, QUIET_US))) return { seen: 'no error could be staged' };
-      lab.startRead();
-      const answer = !(await lab.sees(R.DRRDY, 10 * QUIET_US));
+    async run(rig): Promise<Observation> {
+      startVainRead(rig, 2000);
+      if (!(await rig.sees(R.TOUTRD, QUIET_US))) return { seen: 'no error could be staged' };
+      rig.startRead();
+      const answer = !(await rig.sees(R.DRRDY, 10 * QUIET_US));
       return { answer, seen: `a read straight after TOUTRD ${answer ? 'stalled' : 'went ahead'}` };
     },
   },
@@ -158,15 +158,15 @@ export const COMMAND_EXPERIMENTS: readonly Experiment<unknown>[] = [
     id: 'unansweredWrite',
     claim: 'A written block that no card answers raises CRCWR',
     relied: true,
-    run: async (lab) => shows(await writeToNobody(lab), R.CRCWR),
+    run: async (rig) => shows(await writeToNobody(rig), R.CRCWR),
   },
   {
     id: 'drspNoAnswer',
     claim: 'After a block that no card answers, MMCDRSP holds 0x9f',
     relied: false,
-    async run(lab): Promise<Observation> {
-      await writeToNobody(lab);
-      const token = lab.read(R.MMCDRSP) & 0xff;
+    async run(rig): Promise<Observation> {
+      await writeToNobody(rig);
+      const token = rig.read(R.MMCDRSP) & 0xff;
       return { answer: token === R.DRSP_NO_ANSWER, seen: `it held ${hex(token, 2)}` };
     },
   },

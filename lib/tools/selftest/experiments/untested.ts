@@ -1,7 +1,7 @@
-import type { Finding } from '../report.js';
+import type { SelftestFinding } from '../report.js';
 
 /** Open questions that no experiment asks, each with the reason. */
-export const NEVER_TESTED: readonly Finding[] = [
+export const NEVER_TESTED: readonly SelftestFinding[] = [
   {
     id: 'refusedWrite',
     claim: 'A block that the card refuses raises CRCWR',

@@ -5,10 +5,10 @@ import { ERRORS } from '../../../driver/host/controller.js';
 import * as R from '../../../driver/host/registers.js';
 import type { Experiment } from '../experiment.js';
 import type { Observation } from '../report.js';
-import { blocks, type Lab } from '../rig.js';
+import { blocks, type TestRig } from '../rig.js';
 
 /** Two sectors that may be written, and what to write there. */
-export interface Scratch {
+export interface WriteTarget {
   readonly sector: number;
   readonly bytes: Uint8Array;
 }
@@ -19,31 +19,31 @@ const WORD_BYTES = 4;
 
 /** Sends the command and feeds all its data, and then `extraBytes` that the card never gets. */
 async function write(
-  lab: Lab,
-  { sector, bytes }: Scratch,
+  rig: TestRig,
+  { sector, bytes }: WriteTarget,
   count: number,
   extraBytes: number = 0,
 ): Promise<void> {
   const data = blocks(true, bytes.subarray(0, count * SECTOR_BYTES));
-  const command = lab.move(sector, data);
+  const command = rig.move(sector, data);
   // Half a load comes first, so that the last load has room for the extra bytes.
-  const first = lab.format.burstBytes / 2;
-  lab.prepare(command);
-  lab.moveNow(true, bytes.subarray(0, first));
-  lab.controller.send(command, 0);
-  await lab.pump(true, bytes.subarray(first, data.bytes.length + extraBytes));
+  const first = rig.format.burstBytes / 2;
+  rig.prepare(command);
+  rig.moveNow(true, bytes.subarray(0, first));
+  rig.controller.send(command, 0);
+  await rig.pump(true, bytes.subarray(first, data.bytes.length + extraBytes));
 }
 
-export const WRITE_EXPERIMENTS: readonly Experiment<Scratch>[] = [
+export const WRITE_EXPERIMENTS: readonly Experiment<WriteTarget>[] = [
   {
     id: 'datdneWaits',
     claim: "A write's DATDNE waits for the card's busy signal",
     relied: false,
-    async run(lab, scratch): Promise<Observation> {
-      const { controller, port } = lab;
+    async run(rig, scratch): Promise<Observation> {
+      const { controller, port } = rig;
       let [looksWhileBusy, isBusy] = [0, false];
-      await write(lab, scratch, 1);
-      await lab.until('DATDNE', (us) => {
+      await write(rig, scratch, 1);
+      await rig.until('DATDNE', (us) => {
         for (const end = port.now() + us; ;) {
           const isDone = controller.events.spin(R.DATDNE | ERRORS, 0);
           isBusy = controller.isBusy();
@@ -62,11 +62,11 @@ export const WRITE_EXPERIMENTS: readonly Experiment<Scratch>[] = [
     id: 'trndneAtLastByte',
     claim: "A write's TRNDNE comes once its last byte has left the FIFO",
     relied: false,
-    async run(lab, scratch): Promise<Observation> {
-      await write(lab, scratch, 1);
-      await lab.event('TRNDNE');
-      const levels = lab.read(R.MMCST1);
-      await lab.event('DATDNE');
+    async run(rig, scratch): Promise<Observation> {
+      await write(rig, scratch, 1);
+      await rig.event('TRNDNE');
+      const levels = rig.read(R.MMCST1);
+      await rig.event('DATDNE');
       return { answer: (levels & R.FIFOEMP) !== 0, seen: `MMCST1 was ${hex(levels, 2)} then` };
     },
   },
@@ -74,10 +74,10 @@ export const WRITE_EXPERIMENTS: readonly Experiment<Scratch>[] = [
     id: 'drspAccepted',
     claim: 'After a good block, MMCDRSP has the token 010 in bits 3:1',
     relied: false,
-    async run(lab, scratch): Promise<Observation> {
-      await write(lab, scratch, 1);
-      await lab.event('DATDNE');
-      const token = lab.read(R.MMCDRSP) & 0xff;
+    async run(rig, scratch): Promise<Observation> {
+      await write(rig, scratch, 1);
+      await rig.event('DATDNE');
+      const token = rig.read(R.MMCDRSP) & 0xff;
       return { answer: (token & 0x0e) === 0x04, seen: `it held ${hex(token, 2)}` };
     },
   },
@@ -85,10 +85,10 @@ export const WRITE_EXPERIMENTS: readonly Experiment<Scratch>[] = [
     id: 'busyUntilStop',
     claim: "After CMD25's last block, this card is busy until CMD12",
     relied: false,
-    async run(lab, scratch): Promise<Observation> {
-      const { controller, port } = lab;
-      await write(lab, scratch, 2);
-      await lab.event('TRNDNE');
+    async run(rig, scratch): Promise<Observation> {
+      const { controller, port } = rig;
+      await write(rig, scratch, 2);
+      await rig.event('TRNDNE');
       await port.sleep(2000);
       const isFree = (us: number): boolean =>
         controller.registers.pollLevel(R.MMCST1, R.BUSY, 0, us);
@@ -101,11 +101,11 @@ export const WRITE_EXPERIMENTS: readonly Experiment<Scratch>[] = [
     id: 'overfillHangs',
     claim: 'A write with bytes left in the FIFO has no DATDNE',
     relied: false,
-    async run(lab, scratch): Promise<Observation> {
-      await write(lab, scratch, 1, WORD_BYTES);
-      await lab.event('TRNDNE');
-      const answer = !(await lab.sees(R.DATDNE | ERRORS, PROGRAMMING_US));
-      return { answer, seen: `MMCST0 showed ${hex(lab.controller.events.seen, 4)}` };
+    async run(rig, scratch): Promise<Observation> {
+      await write(rig, scratch, 1, WORD_BYTES);
+      await rig.event('TRNDNE');
+      const answer = !(await rig.sees(R.DATDNE | ERRORS, PROGRAMMING_US));
+      return { answer, seen: `MMCST0 showed ${hex(rig.controller.events.seen, 4)}` };
     },
   },
 ];

@@ -1,6 +1,6 @@
-// The key=value words in which settings, cards and faults reach the model.
-#ifndef MMCSD_MODEL_WORDS_H
-#define MMCSD_MODEL_WORDS_H
+// The key=value pairs in which settings, cards and faults reach the model.
+#ifndef MMCSD_MODEL_KEY_VALUES_H
+#define MMCSD_MODEL_KEY_VALUES_H
 
 #include <cstdint>
 #include <initializer_list>
@@ -23,11 +23,11 @@ struct Range {
   uint64_t size() const { return last - first + 1; }
 };
 
-// Each getter takes its word away, so that finish() can refuse the ones nobody asked for.
+// Each getter takes its pair away, so that finish() can refuse the ones nobody asked for.
 // All throw std::invalid_argument, naming the key.
-class Words {
+class KeyValues {
  public:
-  explicit Words(const std::string& text, char separator = ' ', char equals = '=');
+  explicit KeyValues(const std::string& text, char separator = ' ', char equals = '=');
 
   std::optional<std::string> text(const std::string& key);
   std::optional<uint64_t> number(const std::string& key, uint64_t max = UINT64_MAX);
@@ -40,7 +40,7 @@ class Words {
   void finish() const;
 
  private:
-  std::vector<std::pair<std::string, std::string>> words_;
+  std::vector<std::pair<std::string, std::string>> pairs_;
 };
 
 std::string to_hex(const Bytes& bytes);

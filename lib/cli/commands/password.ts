@@ -1,7 +1,6 @@
-// The password lock and write protection.
+// The commands of the password lock, which differ in little but their words.
 import { Option } from 'commander';
-import { checkChoice } from '../../common/checks.js';
-import { MmcsdError } from '../../common/errors.js';
+import { refuseArgument } from '../../common/errors.js';
 import type { Card } from '../../driver/card/card.js';
 import { type CommandSpec, type Context, nameCard, type Result } from '../context.js';
 
@@ -10,13 +9,13 @@ interface NewPasswordFlags {
   readonly newPasswordFile?: string;
 }
 
-function outcome({ info: { locked, writeProtected } }: Card, text: string): Result {
+export function outcome({ info: { locked, writeProtected } }: Card, text: string): Result {
   return { json: { ok: true, locked, writeProtected }, text };
 }
 
 function needed(password: Uint8Array | undefined, flag: string): Uint8Array {
   if (password) return password;
-  throw new MmcsdError('BAD_ARGUMENT', `a password is needed; give ${flag} or ${flag}-file`);
+  refuseArgument(`a password is needed; give ${flag} or ${flag}-file`);
 }
 
 /** Not `withCard`, which would read a password from standard input a second time. */
@@ -30,39 +29,34 @@ async function withPassword(
   return context.withSlot(async (slot) => use(await slot.soleCard(), password));
 }
 
-function lockCommand(
-  name: 'lock' | 'unlock' | 'clearPassword',
-  usage: string,
-  summary: string,
-  done: string,
-): CommandSpec {
+function lockCommand(name: 'lock' | 'unlock' | 'clearPassword', done: string): CommandSpec['run'] {
   const use = async (card: Card, password?: Uint8Array): Promise<Result> => {
     await card[name](needed(password, '--password'));
     return outcome(card, done);
   };
-  return { usage, summary, needs: 'card', run: (context) => withPassword(context, use, true) };
+  return (context) => withPassword(context, use, true);
 }
 
-export const lock = lockCommand(
-  'lock',
-  'lock',
-  'lock a card that has a password',
-  'The card is locked',
-);
+export const lock: CommandSpec = {
+  usage: 'lock',
+  summary: 'lock a card that has a password',
+  needs: 'card',
+  run: lockCommand('lock', 'The card is locked'),
+};
 
-export const unlock = lockCommand(
-  'unlock',
-  'unlock',
-  'unlock a card until it is next powered up',
-  'The card is unlocked until it is next powered up',
-);
+export const unlock: CommandSpec = {
+  usage: 'unlock',
+  summary: 'unlock a card until it is next powered up',
+  needs: 'card',
+  run: lockCommand('unlock', 'The card is unlocked until it is next powered up'),
+};
 
-export const clearPassword = lockCommand(
-  'clearPassword',
-  'clear-password',
-  "remove a card's password",
-  'The card has no password now',
-);
+export const clearPassword: CommandSpec = {
+  usage: 'clear-password',
+  summary: "remove a card's password",
+  needs: 'card',
+  run: lockCommand('clearPassword', 'The card has no password now'),
+};
 
 export const setPassword: CommandSpec<NewPasswordFlags> = {
   usage: 'set-password',
@@ -103,22 +97,6 @@ export const forceErase: CommandSpec = {
       await context.confirm(`Destroy all data on the ${nameCard(card.info)}?`);
       await card.forceErase();
       return outcome(card, 'The card is erased, and has no password');
-    });
-  },
-};
-
-export const protect: CommandSpec = {
-  usage: 'protect <on|off>',
-  summary: "set or lift the card's temporary write protection",
-  needs: 'card',
-  async run(context, state) {
-    checkChoice(state.toLowerCase(), 'the protection', ['on', 'off']);
-    return context.withCard(async (card) => {
-      await card.setWriteProtect(state.toLowerCase() === 'on');
-      return outcome(
-        card,
-        card.info.writeProtected ? 'The card is write-protected' : 'The card can be written',
-      );
     });
   },
 };

@@ -1,5 +1,4 @@
-// Commands about the bus and the slot, not a card's data.
-import { MmcsdError } from '../../common/errors.js';
+import { refuseArgument } from '../../common/errors.js';
 import { parseBytes, parseInteger } from '../../common/quantity.js';
 import { hex, printable, toHex } from '../../common/text.js';
 import { describeStatus } from '../../driver/card/protocol/status.js';
@@ -7,34 +6,6 @@ import { RESPONSE_KINDS, type ResponseKind } from '../../driver/host/host.js';
 import { type CommandSpec, nameCard } from '../context.js';
 import { choice, flag } from '../flags.js';
 import { table } from '../table.js';
-
-export const watch: CommandSpec = {
-  usage: 'watch',
-  summary: 'report cards as they come and go, until interrupted',
-  needs: 'card',
-  run: (context) =>
-    context.withSlot(async (slot) => {
-      const { environment, flags, status } = context;
-      const events: object[] = [];
-      const note = (event: object, text: string): void => {
-        events.push(event);
-        if (flags.json) status.say(text);
-        else environment.writeOutput(`${text}\n`).catch(() => slot.close());
-      };
-      slot.on('insert', ({ info }) => {
-        note(
-          { event: 'insert', cid: info.registers.cid },
-          `Inserted: ${nameCard(info)}, serial ${hex(info.serial)}`,
-        );
-      });
-      slot.on('unusable', (error) =>
-        note({ event: 'unusable', error }, `Inserted, but ${error.message}`),
-      );
-      slot.on('remove', () => note({ event: 'remove' }, 'Removed'));
-      await slot.watch({ signal: environment.signal });
-      return { json: { events }, text: '' };
-    }),
-};
 
 interface RawFlags {
   readonly response?: ResponseKind;
@@ -52,11 +23,7 @@ export const raw: CommandSpec<RawFlags> = {
       .addOption(flag('--read <bytes>', 'how much data it reads', parseBytes)),
   async run(context, name, argumentText = '0') {
     const [, application, index] = /^(a)?cmd(\d{1,2})$/i.exec(name) ?? [];
-    if (!index)
-      throw new MmcsdError(
-        'BAD_ARGUMENT',
-        `"${printable(name)}" is not a command; give one such as CMD13`,
-      );
+    if (!index) refuseArgument(`"${printable(name)}" is not a command; give one such as CMD13`);
     const given = /^rca$/i.test(argumentText)
       ? undefined
       : parseInteger(argumentText, 'the argument');

@@ -12,7 +12,7 @@ interface Waiter {
 }
 
 /** Moves modelled time while anyone waits for it. Waits at the same time overlap, as real ones do. */
-export class Timeline implements Timers {
+export class ModelClock implements Timers {
   readonly #model: ModelBinding;
   readonly #realTime: boolean;
   readonly #waiters = new Set<Waiter>();
@@ -30,7 +30,7 @@ export class Timeline implements Timers {
     await this.#wait(us, false);
   }
 
-  async linger(us: number): Promise<void> {
+  async sleepRealTime(us: number): Promise<void> {
     await Promise.all([this.#wait(us, false), setTimeout(Math.ceil(us / 1000))]);
   }
 

@@ -1,12 +1,11 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { setImmediate, setTimeout } from 'node:timers/promises';
 import { loadAddon } from '../../common/node/addon.js';
-import {
-  createPort,
-  type MakeError,
-  makeError,
-  type PortBinding,
-} from '../../driver/port/binding.js';
+import type { MakeError, PortBinding } from '../../driver/port/binding.js';
+import { createPort, makeError } from '../../driver/port/binding.js';
 import type { Interrupt, Port } from '../../driver/port/port.js';
+import { type System, systemOver } from '../../driver/soc/system.js';
 
 /** `native/addon/addon.cc`. */
 interface Addon {
@@ -21,8 +20,16 @@ function sleep(us: number): Promise<void> {
 /** A Port on the physical memory behind `path`. */
 export function openDevMem(path: string): Port {
   const addon = loadAddon('mmcsd') as Addon;
-  const timers = { sleep, linger: sleep };
+  const timers = { sleep, sleepRealTime: sleep };
   return createPort(addon.openMemory(path, makeError), timers, (device) =>
     addon.openUio(device, makeError),
+  );
+}
+
+/** The /proc and /sys under `root`. */
+export function systemAt(root: string): System {
+  return systemOver(
+    (path) => readFileSync(join(root, path)),
+    (path) => readdirSync(join(root, path)),
   );
 }

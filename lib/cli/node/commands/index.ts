@@ -1,0 +1,9 @@
+import { backup } from './backup.js';
+import { boardPath } from './board-path.js';
+import { flash } from './flash.js';
+import { nbd } from './nbd.js';
+import { provision } from './provision.js';
+import { records } from './records.js';
+import { verify } from './verify.js';
+
+export const NODE_COMMANDS = [flash, verify, backup, provision, records, nbd, boardPath];
