@@ -6,7 +6,7 @@ import { mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
-import { readRecords, runStation, Simulator } from 'davinci-mmcsd';
+import { runStation, Simulator } from 'davinci-mmcsd';
 
 const MIB = 2 ** 20;
 
@@ -63,15 +63,14 @@ const sim = new Simulator();
 function onEvent(event) {
   if (event.type === 'waiting') {
     const [label, flaws] = tray.shift();
-    console.log(`In goes ${label}`);
+    console.log(`Card ${4 - tray.length}: ${label}`);
     const card = { preset: 'sdhc', capacityBytes: 16 * MIB, ...flaws };
     sim.insert({ file: join(folder, `card-${tray.length}.img`), card });
   } else if (event.type === 'finished') {
-    const { result, values, seconds, rewrittenBytes, error } = event.record;
-    const detail = error
-      ? error.message
-      : `flashed in ${seconds.write} s and verified in ${seconds.verify} s (modelled), ${rewrittenBytes} bytes rewritten`;
-    console.log(`  ${result}  ${values.serial}  ${values.mac}  ${detail}`);
+    const { result, values, rewrittenBytes, error } = event.record;
+    const repair = rewrittenBytes ? ` ${rewrittenBytes / 1024} KiB had to be written again.` : '';
+    console.log(`  ${result}  serial ${values.serial}, MAC address ${values.mac}`);
+    console.log(`        ${error?.message ?? `Tested, flashed and read back.${repair}`}`);
     sim.remove();
   }
 }
@@ -81,14 +80,16 @@ try {
   await writeFile(join(folder, 'env.txt'), 'bootcmd=fatload mmc 0:1 0x80700000 uImage; bootm\n');
   await writeFile(join(folder, 'job.json'), JSON.stringify(job));
 
-  // For real boards: [{ via: 'ssh root@board1 mmcsd-board serve' }, ...]
-  const boards = [{ sim }];
-  await runStation(join(folder, 'job.json'), { boards, watch: true, count: 2, onEvent });
+  // For real cards, use boards: [{ via: 'ssh root@board1 mmcsd-board serve' }, ...]
+  const options = { boards: [{ sim }], watch: true, count: 2, onEvent };
+  const { passed, failed } = await runStation(join(folder, 'job.json'), options);
+  console.log(`
+${passed} cards passed and ${failed} failed. All were simulated, and their files are now deleted.
 
-  const records = await readRecords(join(folder, job.record));
-  console.log(
-    `\nThe record has ${records.length} cards. The last:\n${JSON.stringify(records.at(-1))}`,
-  );
+What to try next:
+  Script a card      node examples/flaky-card.mjs             docs/api.md
+  Run your own job   npx mmcsd provision --help               docs/provisioning.md
+  Diagnose a card    npx mmcsd diagnose --sim card.img        docs/diagnostics.md`);
 } finally {
   sim.close();
   await rm(folder, { recursive: true });
