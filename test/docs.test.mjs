@@ -23,6 +23,21 @@ test('every link and every path of the tree that a page names exists', (t) => {
   }
 });
 
+test('every heading that a link names exists', (t) => {
+  const anchorOf = (heading) =>
+    heading
+      .toLowerCase()
+      .replace(/[^\w -]/g, '')
+      .replaceAll(' ', '-');
+  for (const page of PAGES) {
+    for (const link of found(text(page), /\]\((?!https?:)([^)]*#[^)]+)\)/g)) {
+      const target = new URL(link, new URL(page, ROOT));
+      const anchors = found(text(target), /^#+ (.*)/gm).map(anchorOf);
+      t.true(anchors.includes(target.hash.slice(1)), `${page}: ${link}`);
+    }
+  }
+});
+
 test('the README lists every page', (t) => {
   for (const name of DOCS) t.true(text('README.md').includes(`(docs/${name})`), name);
 });
