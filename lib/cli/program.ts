@@ -1,5 +1,5 @@
 import { Command, CommanderError } from 'commander';
-import { asMmcsdError, exitStatusOf, refuseArgument } from '../common/errors.js';
+import { asMmcsdError, exitStatusOf, ignore, refuseArgument } from '../common/errors.js';
 import { printable } from '../common/text.js';
 import { type CommandSpec, Context, type Result } from './context.js';
 import type { Environment } from './environment.js';
@@ -114,7 +114,7 @@ export async function runProgram(
     environment.writeError(inOwnName(environment, `${environment.name}: ${error.message}`));
     if (context?.flags.json ?? args.includes('--json')) {
       const json = JSON.stringify({ ok: false, error, ...counted(context?.recoveries) });
-      await environment.writeOutput(inOwnName(environment, json)).catch(() => undefined);
+      await environment.writeOutput(inOwnName(environment, json)).catch(ignore);
     }
     status = exitStatusOf(error);
   }

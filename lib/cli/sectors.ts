@@ -1,5 +1,6 @@
 // What read, write and erase share.
 import { formatBytes, formatRate, SECTOR_BYTES } from '../common/quantity.js';
+import { sectorsFor } from '../common/sectors.js';
 import type { Card } from '../driver/card/card.js';
 import { type Context, nameCard, type Result } from './context.js';
 import type { RangeFlags } from './flags.js';
@@ -13,7 +14,7 @@ export function describeTransfer(
 ): Result {
   const { modelled } = card.info;
   const seconds = (card.now() - startUs) / 1e6;
-  const count = Math.ceil(bytes / SECTOR_BYTES);
+  const count = sectorsFor(bytes);
   const rate =
     seconds > 0 ? `, at ${formatRate(bytes / seconds)}${modelled ? ' (modelled)' : ''}` : '';
   return {

@@ -14,21 +14,21 @@ export interface AtomicFileOptions {
 /** A file that takes its name only once it is whole and on the disk. */
 export class AtomicFile {
   private handle!: FileHandle;
+  private target!: string;
   private partPath!: string;
 
   private constructor(
     private readonly files: Files,
-    private path: string,
+    private readonly path: string,
     private readonly options: AtomicFileOptions,
   ) {}
 
   static async create(files: Files, path: string, options: AtomicFileOptions): Promise<AtomicFile> {
     const file = new AtomicFile(files, path, options);
     const oldMode = await file.checkTarget();
-    const target = oldMode === undefined ? path : await file.guard(files.realpath(path));
-    file.partPath = `${target}.${Math.random().toString(36).slice(2, 8)}.part`;
+    file.target = oldMode === undefined ? path : await file.guard(files.realpath(path));
+    file.partPath = `${file.target}.${Math.random().toString(36).slice(2, 8)}.part`;
     file.handle = await file.guard(files.open(file.partPath, 'wx', options.mode ?? oldMode));
-    file.path = target;
     return file;
   }
 
@@ -45,11 +45,11 @@ export class AtomicFile {
   async commit(...others: AtomicFile[]): Promise<void> {
     for (const file of [this, ...others]) {
       await file.guard(file.handle.sync().then(() => file.handle.close()));
-      if (!file.options.overwrite) await file.checkTarget();
+      await file.checkTarget();
     }
     for (const file of [this, ...others]) {
-      await file.guard(file.files.rename(file.partPath, file.path));
-      await syncFolderOf(file.files, file.path);
+      await file.guard(file.files.rename(file.partPath, file.target));
+      await syncFolderOf(file.files, file.target);
     }
   }
 
@@ -71,7 +71,7 @@ export class AtomicFile {
       throw new MmcsdError('NOT_CONFIRMED', message);
     }
     // A rename would replace a file that is read-only.
-    await (await this.guard(this.files.open(this.path, 'r+'))).close();
+    await (await this.guard(this.files.open(this.path, 'a'))).close();
     return old.mode & 0o777;
   }
 

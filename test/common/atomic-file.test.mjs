@@ -35,3 +35,13 @@ test('if one name is taken meanwhile, neither of two files gets its name', async
   for (const file of both) await file.discard();
   t.deepEqual([readdirSync(path()), readFileSync(path('map'), 'utf8')], [['map'], 'theirs']);
 });
+
+test('if one target can no longer be replaced, the other is not replaced either', async (t) => {
+  const path = scratch(t);
+  writeFileSync(path('image'), 'old');
+  const create = (name) => AtomicFile.create(files, path(name), { overwrite: true });
+  const both = [await create('image'), await create('map')];
+  await files.mkdir(path('map'));
+  await t.throwsAsync(both[0].commit(both[1]), { code: 'FILE_ERROR' });
+  t.is(readFileSync(path('image'), 'utf8'), 'old');
+});

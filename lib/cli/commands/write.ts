@@ -1,5 +1,5 @@
 import { badInput, type MmcsdError } from '../../common/errors.js';
-import { SECTOR_BYTES } from '../../common/quantity.js';
+import { sectorsFor } from '../../common/sectors.js';
 import { printable } from '../../common/text.js';
 import { using } from '../../common/using.js';
 import type { CommandSpec } from '../context.js';
@@ -26,12 +26,7 @@ export const write: CommandSpec<Omit<RangeFlags, 'count'>> = {
       if (totalBytes === 0) throw emptyInput(path);
       context.checkConfirmable(path !== STANDARD_STREAM);
       return await context.withCard(async (card) => {
-        await confirmRange(
-          context,
-          card,
-          'Overwrite',
-          totalBytes && Math.ceil(totalBytes / SECTOR_BYTES),
-        );
+        await confirmRange(context, card, 'Overwrite', totalBytes && sectorsFor(totalBytes));
         const start = card.now();
         const onProgress = context.status.track('Writing');
         const bytes = await card.writeFrom(lba, input.chunks(), {

@@ -1,6 +1,7 @@
 import { checkBytes, checkChoice, checkKeys, checkWhole } from '../../common/checks.js';
 import { type Cancellation, MmcsdError, refuseArgument } from '../../common/errors.js';
 import { formatBytes, MIB, SECTOR_BYTES } from '../../common/quantity.js';
+import { sectorsFor } from '../../common/sectors.js';
 import type { BlockDevice, Partition, Progress, RecoveryStep } from '../block-device.js';
 import type { BusSettings, Framing } from '../host/host.js';
 import { checkFraming, checkRange } from './arguments.js';
@@ -172,7 +173,7 @@ export class Card implements BlockDevice {
   ): Promise<number> {
     const { totalBytes } = options;
     checkWhole(totalBytes ?? 0, 'totalBytes');
-    const count = Math.ceil((totalBytes ?? 0) / SECTOR_BYTES);
+    const count = sectorsFor(totalBytes ?? 0);
     this.#check(sector, count, options, [...TRANSFER_KEYS, 'totalBytes']);
     const chunks = source instanceof Uint8Array ? [source] : source;
     if (!(Symbol.asyncIterator in Object(chunks) || Symbol.iterator in Object(chunks)))
@@ -289,12 +290,18 @@ export class Card implements BlockDevice {
     { partition, limits, framing, signal, onProgress }: TransferOptions,
   ): ChunkedTransfer {
     const { scheduler, session } = this.#parts;
-    const move: ChunkedTransfer['move'] = (toCard, sector, bytes, stop, onFailure) => {
+    const transfer: ChunkedTransfer['transfer'] = (toCard, sector, bytes, stop, onFailure) => {
       const options = { partition, limits, framing, signal: stop };
       this.#check(sector, bytes.length / SECTOR_BYTES, options, TRANSFER_KEYS);
       return scheduler.transfer({ ...this.#plan(toCard, sector, bytes, options), onFailure });
     };
-    return { sector: first, chunkBytes: session.bus.host.info.maxBytes, signal, onProgress, move };
+    return {
+      sector: first,
+      chunkBytes: session.bus.host.info.maxBytes,
+      signal,
+      onProgress,
+      transfer,
+    };
   }
 
   async #changeLock(action: 'clear' | 'lock' | 'unlock', password: Password): Promise<void> {

@@ -1,4 +1,5 @@
-import { type Cancellation, hasCode, MmcsdError, throwIfAborted } from '../../common/errors.js';
+import type { Cancellation } from '../../common/errors.js';
+import { hasCode, ignore, MmcsdError, throwIfAborted } from '../../common/errors.js';
 import type { BusSettings, BusWidth, Host } from '../host/host.js';
 import { Card, type CardParts } from './card.js';
 import type { CardOptions } from './options.js';
@@ -47,7 +48,7 @@ export class Slot<C extends Card = Card> {
     if (on.recovery) bus.events.on('recovery', on.recovery);
     if (on.command) bus.events.on('command', on.command);
     // If this fails, so does the next call, which has a caller to tell.
-    const powerDown = (): void => void host.powerDown().catch(() => undefined);
+    const powerDown = (): void => void host.powerDown().catch(ignore);
     this.#scheduler = new Scheduler(bus, options.powerSave ? powerDown : undefined);
     this.#userLimit = { clockHz, width: Math.min(width, host.info.maxWidth) as BusWidth };
     this.#makeCard = makeCard ?? ((parts): C => new Card(parts) as C);

@@ -21,7 +21,7 @@ export function parseMemoryRange(text: string, name: string): MemoryRange {
   return { bytes: parseBytes(size, name), address: parseInteger(address, name) };
 }
 
-export function describeRange({ address, bytes }: MemoryRange): string {
+export function describeMemory({ address, bytes }: MemoryRange): string {
   return `${formatBytes(bytes)} at ${hex(address)}`;
 }
 
@@ -59,7 +59,8 @@ function flawOf(system: System, soc: SocProfile, buffer: MemoryRange): string | 
   const isInside = (start: number, end: number): boolean =>
     address >= start && address + bytes <= end;
   const ram = readSystemRam(system).find((range) => overlaps(range, buffer));
-  if (ram) return `overlaps System RAM (${describeRange(ram)}), so EDMA would overwrite the kernel`;
+  if (ram)
+    return `overlaps System RAM (${describeMemory(ram)}), so EDMA would overwrite the kernel`;
   if (!isInside(soc.ddr.start, soc.ddr.end)) return `is not in the ${soc.title}'s DDR memory`;
   const fitted = fittedRam(system);
   if (
@@ -75,6 +76,6 @@ function flawOf(system: System, soc: SocProfile, buffer: MemoryRange): string | 
 export function checkDmaBuffer(system: System, soc: SocProfile, buffer: MemoryRange): void {
   const flaw = flawOf(system, soc, buffer);
   if (!flaw) return;
-  const problem = `the DMA buffer (${describeRange(buffer)}) ${flaw}`;
+  const problem = `the DMA buffer (${describeMemory(buffer)}) ${flaw}`;
   throw new SetupError('BAD_DMA_BUFFER', problem, dmaBufferFix(system));
 }

@@ -5,7 +5,7 @@ import { hex } from '../../common/text.js';
 import type { Port } from '../port/port.js';
 import type { Board } from './board.js';
 import { confirmChip, readFunctionClock } from './bring-up.js';
-import { describeRange, dmaBufferFix } from './dma-buffer.js';
+import { describeMemory, dmaBufferFix } from './dma-buffer.js';
 import { refuseKernelDriver } from './kernel-driver.js';
 import { type BoardOptions, findController, findDmaBuffer } from './preflight.js';
 import { PROFILES, slotProfile } from './profiles.js';
@@ -66,7 +66,7 @@ function checkBuffer(system: System, board: Board, options: BoardOptions, reach:
     port.mapBuffer(buffer.address, buffer.bytes);
     port.map(slotProfile(board.soc, board.slot).edmaBase, PAGE_BYTES);
   });
-  return describeRange(buffer);
+  return describeMemory(buffer);
 }
 
 function checkInterrupt(system: System, board: Board, reach: Reach): string {

@@ -1,4 +1,5 @@
 // The part of `node:fs/promises` that scripts and commands get.
+import { ignore } from '../../common/errors.js';
 import { KIB } from '../../common/quantity.js';
 import { TurnQueue } from '../../common/turn-queue.js';
 import { using } from '../../common/using.js';
@@ -237,7 +238,7 @@ export async function rmdir(path: string): Promise<void> {
 
 export async function mkdir(path: string, { recursive = false } = {}): Promise<void> {
   if (recursive) {
-    if ((await stat(path).catch(() => undefined))?.isDirectory()) return;
+    if ((await stat(path).catch(ignore))?.isDirectory()) return;
     const parent = path.replace(/[^/]*\/*$/, '');
     if (parent) await mkdir(parent, { recursive });
   }

@@ -2,7 +2,7 @@
 const DEEPEST = 2;
 const MOST_ITEMS = 100;
 
-function quote(text: string): string {
+function quoteString(text: string): string {
   return `'${JSON.stringify(text).slice(1, -1).replace(/\\.|'/g, swapQuotes)}'`;
 }
 
@@ -45,14 +45,14 @@ function showObject(value: object, parents: readonly object[]): string {
     return enclose(`${name}(${value.size}) {`, items, '}');
   }
   const fields = Object.entries(value).map(
-    ([key, item]) => `${/^[a-z_]\w*$/i.test(key) ? key : quote(key)}: ${show(item)}`,
+    ([key, item]) => `${/^[a-z_]\w*$/i.test(key) ? key : quoteString(key)}: ${show(item)}`,
   );
   if (value instanceof Error) return showError(value, fields);
   return enclose(name === 'Object' ? '{' : `${name} {`, fields, '}');
 }
 
 export function inspect(value: unknown, parents: readonly object[] = []): string {
-  if (typeof value === 'string') return quote(value);
+  if (typeof value === 'string') return quoteString(value);
   if (typeof value === 'bigint') return `${value}n`;
   if (typeof value === 'function')
     return `[Function${value.name ? `: ${value.name}` : ' (anonymous)'}]`;

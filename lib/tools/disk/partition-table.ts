@@ -1,7 +1,8 @@
 // The MBR or GPT of a card or an image. All of it is untrusted.
 import type { SectorRange } from '../../common/errors.js';
 import { formatBytes, SECTOR_BYTES } from '../../common/quantity.js';
-import { type ByteRange, type Crc32, endSector, sectorsAt, viewOf } from '../../common/sectors.js';
+import type { ByteRange, Crc32 } from '../../common/sectors.js';
+import { endSector, sectorsAt, sectorsFor, viewOf } from '../../common/sectors.js';
 import { decodeLatin1, hex, toHex } from '../../common/text.js';
 import type { BlockDevice } from '../../driver/block-device.js';
 
@@ -36,7 +37,7 @@ const EXTENDED = ['0x05', '0x0f', '0x85'];
 const MOST_PARTITIONS = 256;
 const GPT = { size: 12, crc: 16, other: 32, table: 72, entries: 80, entryBytes: 84, tableCrc: 88 };
 const GPT_LEAST_BYTES = 92;
-const GPT_ENTRY = { first: 32, last: 40, name: 56, bytes: 128 };
+const GPT_ENTRY = { first: 32, last: 40, name: 56, bytes: 128, mostBytes: 4096 };
 const MOST_TABLE_BYTES = 128 * SECTOR_BYTES;
 
 function long(bytes: Uint8Array, at: number): number {
@@ -98,15 +99,14 @@ export function statedBytes(start: Uint8Array): number {
 export async function readImageTable(
   image: Pick<BlockDevice, 'read'>,
 ): Promise<ImageTable | undefined> {
-  if (imageEntries(await image.read(0, 1)).length === 0) return undefined;
-  const reader = new PartitionTableReader(
-    ({ sector, count }) => image.read(sector, count),
-    Infinity,
-  );
+  // A Buffer's `slice` is no copy, and the reader changes its slices.
+  const read: ReadSectors = async ({ sector, count }) =>
+    new Uint8Array(await image.read(sector, count));
+  const reader = new PartitionTableReader(read, Infinity, 'image');
   const table = await reader.read();
   if (!table || reader.ownRanges.length === 0) return undefined;
   const partitions = table.partitions
-    .filter(({ sector, type }) => sector > 0 && !EXTENDED.includes(type))
+    .filter(({ type }) => !EXTENDED.includes(type))
     .map(({ number, sector, count }) => ({
       number,
       offset: sector * SECTOR_BYTES,
@@ -124,15 +124,15 @@ export class PartitionTableReader {
   constructor(
     private readonly readSectors: ReadSectors,
     private readonly sectors: number,
-    /** Without it, the primary GPT is taken on trust and its backup is not read. */
-    private readonly crc32?: Crc32,
+    /** An image's primary GPT is taken on trust, and its backup is not read. */
+    private readonly crc32: Crc32 | 'image',
   ) {}
 
   /** Undefined if sector 0 cannot be read. */
   async read(): Promise<PartitionTable | undefined> {
     const first = await this.at(0);
     if (!first) return undefined;
-    const primary = mbrEntries(first);
+    const primary = this.entriesOf(first);
     if (primary.some(({ type }) => type === PROTECTIVE))
       return this.checked({ scheme: 'gpt', partitions: await this.readGpt() });
     if (primary.length === 0) {
@@ -145,8 +145,12 @@ export class PartitionTableReader {
     return this.checked({ scheme: 'mbr', partitions: [...primary, ...logical] });
   }
 
+  private entriesOf(bytes: Uint8Array): PartitionEntry[] {
+    return this.crc32 === 'image' ? imageEntries(bytes) : mbrEntries(bytes);
+  }
+
   private at(sector: number, count: number = 1): Promise<Uint8Array | undefined> {
-    const fits = count > 0 && sector + count <= this.sectors;
+    const fits = this.crc32 === 'image' || (count > 0 && sector + count <= this.sectors);
     return fits ? this.readSectors({ sector, count }) : Promise.resolve(undefined);
   }
 
@@ -157,7 +161,7 @@ export class PartitionTableReader {
       seen.add(sector);
       this.ownRanges.push({ offset: sector * SECTOR_BYTES, length: SECTOR_BYTES });
       const bytes = await this.at(sector);
-      const entries = bytes ? mbrEntries(bytes) : [];
+      const entries = bytes ? this.entriesOf(bytes) : [];
       const own = entries.find(({ type }) => !EXTENDED.includes(type));
       if (own) found.push({ ...own, number: 5 + found.length, sector: sector + own.sector });
       const link = entries.find(({ type }) => EXTENDED.includes(type));
@@ -171,7 +175,7 @@ export class PartitionTableReader {
   private async readGpt(): Promise<PartitionEntry[]> {
     const last = this.sectors - 1;
     const primary = await this.readGptAt(1);
-    if (!this.crc32) return primary?.partitions ?? [];
+    if (this.crc32 === 'image') return primary?.partitions ?? [];
     const backup = await this.readGptAt(primary?.other ?? last);
     if (!primary)
       this.problems.push(backup ? 'the primary GPT is damaged' : 'both GPTs are damaged');
@@ -185,7 +189,7 @@ export class PartitionTableReader {
     return (primary ?? backup)?.partitions ?? [];
   }
 
-  /** Undefined unless both of its CRCs hold. */
+  /** Undefined if it is malformed or, on a card, fails one of its two CRCs. */
   private async readGptAt(
     sector: number,
   ): Promise<{ other: number; partitions: PartitionEntry[] } | undefined> {
@@ -193,16 +197,14 @@ export class PartitionTableReader {
     if (!header || !isGptHeader(header)) return undefined;
     const word = (name: keyof typeof GPT): number => viewOf(header).getUint32(GPT[name], true);
     const summed = header.slice(0, word('size')).fill(0, GPT.crc, GPT.crc + 4);
-    const { crc32 } = this;
+    const crc32 = this.crc32 === 'image' ? undefined : this.crc32;
     if (crc32 && (summed.length < GPT_LEAST_BYTES || crc32(summed, 0) !== word('crc')))
       return undefined;
-    const [entries, entryBytes] = [
-      Math.min(word('entries'), crc32 ? Infinity : MOST_PARTITIONS),
-      word('entryBytes'),
-    ];
-    const tableBytes = entries * entryBytes;
-    if (entryBytes < GPT_ENTRY.bytes || tableBytes > MOST_TABLE_BYTES) return undefined;
-    const table = await this.at(long(header, GPT.table), Math.ceil(tableBytes / SECTOR_BYTES));
+    const entries = crc32 ? word('entries') : Math.min(word('entries'), MOST_PARTITIONS);
+    const [entryBytes, tableBytes] = [word('entryBytes'), entries * word('entryBytes')];
+    const isTooLarge = crc32 ? tableBytes > MOST_TABLE_BYTES : entryBytes > GPT_ENTRY.mostBytes;
+    if (entryBytes < GPT_ENTRY.bytes || isTooLarge) return undefined;
+    const table = await this.at(long(header, GPT.table), sectorsFor(tableBytes));
     if (!table || (crc32 && crc32(table.subarray(0, tableBytes), 0) !== word('tableCrc')))
       return undefined;
     const other = long(header, GPT.other);

@@ -93,7 +93,7 @@ function isIntact(raw: Buffer, text: string, stated: string, algorithm: string):
   });
 }
 
-function readRanges(
+function parseRanges(
   { fields, ranges }: Document,
   refuse: (problem: string) => never,
 ): Pick<Bmap, 'imageBytes' | 'ranges'> {
@@ -156,7 +156,7 @@ export async function readBmap(path: string): Promise<Bmap> {
   if (notes.some((note) => note.startsWith(UNREADABLE_NOTE)))
     warnings.push(`this backup has zeros in place of the unreadable sectors that ${name} lists`);
   const holesAreZeros = notes.includes(ZERO_HOLES_NOTE);
-  return { path, algorithm, holesAreZeros, warnings, ...readRanges(document, refuse) };
+  return { path, algorithm, holesAreZeros, warnings, ...parseRanges(document, refuse) };
 }
 
 /** A backup's bmap, in version 2.0. `ranges` have SHA-256 checksums. */

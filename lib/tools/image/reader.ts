@@ -1,3 +1,5 @@
+import { ignore } from '../../common/errors.js';
+
 export type Chunks = AsyncIterable<Uint8Array>;
 
 /** Looks ahead in a stream of chunks, and takes exact amounts from it. */
@@ -38,6 +40,6 @@ export class ByteReader {
 
   /** Does not wait, since a pipe that has stalled may never answer. */
   close(): void {
-    this.chunks.return?.().catch(() => undefined);
+    this.chunks.return?.().catch(ignore);
   }
 }

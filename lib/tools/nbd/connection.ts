@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net';
+import { ignore } from '../../common/errors.js';
 
 /** A field's size in bytes, and its value. All of NBD is big-endian. */
 type Field = readonly [2 | 4, number] | readonly [8, bigint];
@@ -30,7 +31,7 @@ export class Connection {
     const bytes = Buffer.allocUnsafe(length);
     for (let at = 0; at < length;) {
       if (this.rest.length === 0) {
-        const next = await this.chunks.next().catch(() => undefined);
+        const next = await this.chunks.next().catch(ignore);
         if (!next?.value) throw new Disconnected();
         this.rest = next.value;
       }

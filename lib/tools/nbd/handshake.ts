@@ -24,14 +24,14 @@ function isInfoRequest(data: Buffer): boolean {
 }
 
 /** The replies to an option, as their types and data. */
-function answer(disk: NbdExport, option: number, data: Buffer): [number, Buffer?][] {
+function answer(device: NbdExport, option: number, data: Buffer): [number, Buffer?][] {
   if (option === OPT.ABORT) return [[REP.ACK]];
   if (option === OPT.LIST)
     return data.length > 0 ? [[REP.ERR_INVALID]] : [[REP.SERVER, pack([4, 0])], [REP.ACK]];
   if (option !== OPT.INFO && option !== OPT.GO) return [[REP.ERR_UNSUP]];
   if (!isInfoRequest(data)) return [[REP.ERR_INVALID]];
   return [
-    [REP.INFO, Buffer.concat([pack([2, INFO.EXPORT]), sizeAndFlags(disk)])],
+    [REP.INFO, Buffer.concat([pack([2, INFO.EXPORT]), sizeAndFlags(device)])],
     [
       REP.INFO,
       pack([2, INFO.BLOCK_SIZE], [4, 1], [4, PREFERRED_BYTES], [4, NBD.MOST_PAYLOAD_BYTES]),
@@ -41,7 +41,7 @@ function answer(disk: NbdExport, option: number, data: Buffer): [number, Buffer?
 }
 
 /** Resolves to whether the client goes on to send requests. */
-export async function negotiate(connection: Connection, disk: NbdExport): Promise<boolean> {
+export async function negotiate(connection: Connection, device: NbdExport): Promise<boolean> {
   await connection.write(pack([8, NBD.NBDMAGIC], [8, NBD.IHAVEOPT], [2, OFFERED]));
   const clientFlags = (await connection.read(4)).readUInt32BE();
   if (clientFlags & ~OFFERED) throw new ProtocolError('it set flags that were not offered');
@@ -54,10 +54,10 @@ export async function negotiate(connection: Connection, disk: NbdExport): Promis
     const data = await connection.read(length);
     if (option === OPT.EXPORT_NAME) {
       const padding = Buffer.alloc(clientFlags & HANDSHAKE.NO_ZEROES ? 0 : PADDING_BYTES);
-      await connection.write(Buffer.concat([sizeAndFlags(disk), padding]));
+      await connection.write(Buffer.concat([sizeAndFlags(device), padding]));
       return true;
     }
-    const replies = answer(disk, option, data);
+    const replies = answer(device, option, data);
     for (const [type, body = Buffer.alloc(0)] of replies) {
       const header = pack([8, NBD.OPTION_REPLY_MAGIC], [4, option], [4, type], [4, body.length]);
       await connection.write(Buffer.concat([header, body]));

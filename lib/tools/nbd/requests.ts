@@ -38,40 +38,40 @@ async function readRequest(connection: Connection): Promise<Request> {
 }
 
 /** The error number for a request that must not be carried out, or 0. */
-function refusal(disk: NbdExport, { flags, type, offset, length }: Request): number {
+function refusal(device: NbdExport, { flags, type, offset, length }: Request): number {
   const knownFlags = CMD_FLAG.FUA | (type === CMD.WRITE_ZEROES ? CMD_FLAG.NO_HOLE : 0);
   if (!Object.values(CMD).includes(type) || flags & ~knownFlags) return ERRNO.EINVAL;
   if (type === CMD.FLUSH) return 0;
-  if (CHANGING.includes(type) && !disk.isWritable) return ERRNO.EPERM;
+  if (CHANGING.includes(type) && !device.isWritable) return ERRNO.EPERM;
   if (type === CMD.READ && length > NBD.MOST_PAYLOAD_BYTES) return ERRNO.EINVAL;
-  if (offset + length <= disk.bytes) return 0;
+  if (offset + length <= device.bytes) return 0;
   return type === CMD.WRITE || type === CMD.WRITE_ZEROES ? ERRNO.ENOSPC : ERRNO.EINVAL;
 }
 
-async function perform(disk: NbdExport, request: Request): Promise<Uint8Array> {
+async function perform(device: NbdExport, request: Request): Promise<Uint8Array> {
   const { flags, type, offset, length, payload } = request;
-  if (type === CMD.FLUSH) await disk.flush();
+  if (type === CMD.FLUSH) await device.flush();
   else if (length === 0) return NOTHING;
-  else if (type === CMD.READ) return disk.read(offset, length);
-  else if (type === CMD.WRITE) await disk.write(offset, payload);
-  else if (type === CMD.TRIM) await disk.trim(offset, length);
-  else await disk.zero(offset, length, !(flags & CMD_FLAG.NO_HOLE));
+  else if (type === CMD.READ) return device.read(offset, length);
+  else if (type === CMD.WRITE) await device.write(offset, payload);
+  else if (type === CMD.TRIM) await device.trim(offset, length);
+  else await device.zero(offset, length, !(flags & CMD_FLAG.NO_HOLE));
   return NOTHING;
 }
 
 /** Resolves when the client says goodbye. A card's failure goes to `onError`, and to the client. */
 export async function transmit(
   connection: Connection,
-  disk: NbdExport,
+  device: NbdExport,
   onError: (error: MmcsdError) => void,
 ): Promise<void> {
   for (;;) {
     const request = await readRequest(connection);
     if (request.type === CMD.DISC) return;
-    let errno = refusal(disk, request);
+    let errno = refusal(device, request);
     let data: Uint8Array = NOTHING;
     try {
-      if (errno === 0) data = await perform(disk, request);
+      if (errno === 0) data = await perform(device, request);
     } catch (error) {
       if (!(error instanceof MmcsdError)) throw error;
       errno = hasCode(error, 'WRITE_PROTECTED') ? ERRNO.EPERM : ERRNO.EIO;

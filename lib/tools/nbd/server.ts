@@ -42,14 +42,14 @@ function checkCard(card: BlockDevice, { writable, partition }: NbdOptions): void
 
 async function serveClient(
   socket: Socket,
-  disk: NbdExport,
+  device: NbdExport,
   onError: (error: MmcsdError) => void,
 ): Promise<void> {
   const connection = new Connection(socket);
   const deadline = setTimeout(() => socket.destroy(), HANDSHAKE_MS);
   try {
-    const goesOn = await negotiate(connection, disk).finally(() => clearTimeout(deadline));
-    if (goesOn) await transmit(connection, disk, onError);
+    const goesOn = await negotiate(connection, device).finally(() => clearTimeout(deadline));
+    if (goesOn) await transmit(connection, device, onError);
   } catch (cause) {
     if (cause instanceof Disconnected) return;
     const message = `an NBD client was dropped, as ${messageOf(cause)}; check that it speaks NBD`;
@@ -69,7 +69,7 @@ export async function serveNbd(
   checkCard(card, options);
   await checkSocketPath(path);
   const { writable = false, partition = 'user', onError = (): void => undefined } = options;
-  const disk = new NbdExport(card, partition, writable);
+  const device = new NbdExport(card, partition, writable);
   const clients = new Map<Socket, Promise<void>>();
   // A client may stop sending, and still wait for its answers.
   const server = createServer({ allowHalfOpen: true }, (socket) => {
@@ -77,7 +77,7 @@ export async function serveNbd(
     socket.on('error', () => undefined);
     clients.set(
       socket,
-      serveClient(socket, disk, onError).finally(() => clients.delete(socket)),
+      serveClient(socket, device, onError).finally(() => clients.delete(socket)),
     );
   });
   server.maxConnections = MOST_CONNECTIONS;
@@ -98,7 +98,7 @@ export async function serveNbd(
   };
   return {
     uri: `nbd+unix:///?socket=${encodeURIComponent(path).replaceAll('%2F', '/')}`,
-    bytes: disk.bytes,
+    bytes: device.bytes,
     close: () => (closing ??= close()),
   };
 }

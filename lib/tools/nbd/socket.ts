@@ -3,12 +3,12 @@ import { chmod, link, lstat, mkdtemp, rm, unlink } from 'node:fs/promises';
 import type { Server } from 'node:net';
 import { dirname, join, resolve } from 'node:path';
 import { checkPath } from '../../common/checks.js';
-import { fileError, MmcsdError, refuseArgument } from '../../common/errors.js';
+import { fileError, ignore, MmcsdError, refuseArgument } from '../../common/errors.js';
 import { printable } from '../../common/text.js';
 
 /** Linux cuts a longer socket address short, in silence. */
 const LONGEST_PATH_BYTES = 107;
-const DRAFT_PREFIX = '.nbd';
+const FOLDER_PREFIX = '.nbd';
 
 function refuseTaken(path: string): MmcsdError {
   const message = `${printable(path)} already exists, and has been left as it is; name another path, or remove it if it is the socket of a server that has died`;
@@ -18,12 +18,12 @@ function refuseTaken(path: string): MmcsdError {
 /** Throws unless `listenPrivately` can be expected to work. */
 export async function checkSocketPath(path: string): Promise<void> {
   checkPath(path, 'the socket', 'give one such as card.sock');
-  const draft = join(dirname(path), `${DRAFT_PREFIX}XXXXXX`, 's');
-  if ([path, draft].some((each) => Buffer.byteLength(each) > LONGEST_PATH_BYTES)) {
+  const privatePath = join(dirname(path), `${FOLDER_PREFIX}XXXXXX`, 's');
+  if ([path, privatePath].some((each) => Buffer.byteLength(each) > LONGEST_PATH_BYTES)) {
     const message = `${printable(path)} is too long for a Unix socket; use a shorter or a relative path`;
     refuseArgument(message);
   }
-  if (await lstat(path).catch(() => undefined)) throw refuseTaken(path);
+  if (await lstat(path).catch(ignore)) throw refuseTaken(path);
 }
 
 /**
@@ -34,15 +34,15 @@ export async function checkSocketPath(path: string): Promise<void> {
 export async function listenPrivately(server: Server, path: string): Promise<() => Promise<void>> {
   let folder: string | undefined;
   try {
-    folder = await mkdtemp(`${dirname(path)}/${DRAFT_PREFIX}`);
-    const draft = join(folder, 's');
-    await once(server.listen({ path: draft }), 'listening');
-    await chmod(draft, 0o600);
-    const own = await lstat(draft);
-    await link(draft, path);
+    folder = await mkdtemp(`${dirname(path)}/${FOLDER_PREFIX}`);
+    const privatePath = join(folder, 's');
+    await once(server.listen({ path: privatePath }), 'listening');
+    await chmod(privatePath, 0o600);
+    const own = await lstat(privatePath);
+    await link(privatePath, path);
     const final = resolve(path);
     return async () => {
-      const now = await lstat(final).catch(() => undefined);
+      const now = await lstat(final).catch(ignore);
       if (now?.isSocket() && now.ino === own.ino && now.dev === own.dev) await unlink(final);
     };
   } catch (cause) {

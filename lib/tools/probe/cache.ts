@@ -1,6 +1,6 @@
 import type { Cancellation } from '../../common/errors.js';
 import { MIB, SECTOR_BYTES } from '../../common/quantity.js';
-import { CHUNK_SECTORS, runsWhere, sectorsAt } from '../../common/sectors.js';
+import { CHUNK_SECTORS, runsWhere, sectorsAt, sectorsFor } from '../../common/sectors.js';
 import type { BlockDevice } from '../../driver/block-device.js';
 import type { Journal } from './journal.js';
 import type { SectorTags } from './tags.js';
@@ -25,7 +25,7 @@ export class CacheFlusher {
   }
 
   get sectorsEach(): number {
-    const wanted = this.cacheBytes && Math.ceil(this.cacheBytes / SECTOR_BYTES) + CHUNK_SECTORS;
+    const wanted = this.cacheBytes && sectorsFor(this.cacheBytes) + CHUNK_SECTORS;
     return Math.min(wanted, this.card.info.sectors);
   }
 

@@ -17,7 +17,7 @@ export interface FatPlace {
   readonly path: string;
 }
 
-interface Claim extends ByteRange {
+interface OwnedRange extends ByteRange {
   readonly owner: string;
 }
 
@@ -28,7 +28,7 @@ const FAT_NAME = /^[^\p{Cc}"*:<>?|]{0,254}[^\p{Cc}"*:<>?|. ]$/u;
 const LONGEST_FAT_PATH = 255;
 
 export class CardLayout {
-  private readonly claims: Claim[];
+  private readonly claims: OwnedRange[];
   private readonly volumes: Map<number, Volume> = new Map();
   private readonly paths: Set<string> = new Set();
   private loadedBytes: number = 0;

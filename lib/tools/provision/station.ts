@@ -34,13 +34,13 @@ export type StationEvent = { readonly board: number } & (
 );
 
 /** As much of the options of `open` as names a board. */
-interface Target {
+interface BoardName {
   readonly via?: string;
   readonly sim?: object;
   readonly slot?: number;
 }
 
-export interface StationOptions<T extends Target = Target> {
+export interface StationOptions<T extends BoardName = BoardName> {
   /** What `open` takes, for each board. */
   readonly boards: readonly T[];
   /** Waits for one card after another. Without it, each board does the card that it has, and ends. */
@@ -79,7 +79,7 @@ const RECONNECT_PAUSE_MS = 2000;
 const MOST_RECONNECTS = 150;
 const LOOK_MS = 50;
 
-function nameOf({ via, sim, slot }: Target, index: number): string {
+function nameOf({ via, sim, slot }: BoardName, index: number): string {
   const file = sim && 'file' in sim && sim.file ? resolve(sim.file as string) : index + 1;
   return (via ?? (sim ? `sim ${file}` : 'local')) + (slot ? `, slot ${slot}` : '');
 }
@@ -89,7 +89,7 @@ function isCardOf(record: CardRecord, card: Found): card is BlockDevice {
 }
 
 /** Cancelled, as far as waiting goes, once no further card may be started. */
-export class Station<T extends Target> implements Cancellation {
+export class Station<T extends BoardName> implements Cancellation {
   private readonly cards: CardRecord[] = [];
   private passed: number = 0;
   private running: number = 0;

@@ -4,7 +4,7 @@ import { asResult, type Claim, type Observation, type SelftestFinding } from './
 import type { TestRig } from './rig.js';
 
 export interface Experiment<Given = undefined> extends Claim {
-  /** It runs on the card's best bus. On `SLOW_BUS` a FIFO word takes 80 µs, which QuickJS can watch. */
+  /** It runs on the card's best bus. The others run on `SLOW_BUS`, where QuickJS can watch each word. */
   readonly isFast?: boolean;
   run(rig: TestRig, given: Given): Promise<Observation>;
 }

@@ -4,7 +4,7 @@ import type { Progress } from '../../block-device.js';
 import { checkAccess, type Operation } from '../protocol/blocks.js';
 import { awaitTran, erase } from '../protocol/commands.js';
 import { withOutcome } from '../recovery/outcome.js';
-import { moveWithRecovery, sendWithRecovery } from '../recovery/recovery.js';
+import { sendWithRecovery, transferWithRecovery } from '../recovery/recovery.js';
 import { CLASS } from '../registers/csd.js';
 import type { DecodedRegisters } from '../registers/decode.js';
 
@@ -131,7 +131,12 @@ export class Erasure {
   /** Learns the erased value from the card itself, and catches one that only pretends to erase. */
   private async confirm(sector: number): Promise<void> {
     const bytes = new Uint8Array(SECTOR_BYTES);
-    await moveWithRecovery(this.operation, { toCard: false, sector, bytes, framing: 'counted' });
+    await transferWithRecovery(this.operation, {
+      toCard: false,
+      sector,
+      bytes,
+      framing: 'counted',
+    });
     const value = (this.value ??= bytes[0] === 0xff ? 0xff : 0);
     if (bytes.every((byte) => byte === value)) return;
     const message = `sector ${sector} still holds data after its erase; the card may be worn out or fake, so replace it`;
@@ -147,7 +152,7 @@ export class Erasure {
       const count = Math.min(most, to - sector);
       const bytes = filler.subarray(0, count * SECTOR_BYTES);
       this.touchedTo = Math.max(this.touchedTo, sector + count);
-      await moveWithRecovery(operation, { toCard: true, sector, bytes, framing: 'counted' });
+      await transferWithRecovery(operation, { toCard: true, sector, bytes, framing: 'counted' });
       this.doneTo = sector + count;
       this.report(count);
     }

@@ -85,7 +85,7 @@ async function setUpSd(
   bus: Bus,
   rca: number,
   csd: CsdFields,
-  ceilingHz: number,
+  limitHz: number,
 ): Promise<Capabilities> {
   const scr = await readRegister(bus, rca, 8, (into) => commands.sendScr(rca, into));
   const ssr = await optional(
@@ -96,7 +96,7 @@ async function setUpSd(
   const canSwitch = sdSpec >= 1 && (csd.commandClasses & CLASS.SWITCH) !== 0;
   const isHighSpeed =
     canSwitch &&
-    ceilingHz > SD_DEFAULT_HZ &&
+    limitHz > SD_DEFAULT_HZ &&
     (await optional(bus, switchSdToHighSpeed(bus, rca))) === true;
   const topClockHz = isHighSpeed ? SD_HIGH_SPEED_HZ : defaultClock(csd, SD_DEFAULT_HZ);
   return { isLocked: false, isHighSpeed, topClockHz, topWidth: busWidths & 4 ? 4 : 1, scr, ssr };
@@ -106,13 +106,13 @@ async function setUpMmc4(
   bus: Bus,
   rca: number,
   csd: CsdFields,
-  ceilingHz: number,
+  limitHz: number,
 ): Promise<Capabilities> {
   let extCsd = await readExtCsd(bus, rca);
   const { deviceType } = decodeExtCsd(extCsd);
   const defaultHz = defaultClock(csd, MMC4_DEFAULT_HZ);
   const highHz = deviceType & 2 ? MMC_HIGH_SPEED_HZ : MMC4_DEFAULT_HZ;
-  if (deviceType & 3 && Math.min(ceilingHz, highHz) > defaultHz) {
+  if (deviceType & 3 && Math.min(limitHz, highHz) > defaultHz) {
     await optional(bus, writeExtCsd(bus, rca, EXT_CSD.HS_TIMING, HIGH_SPEED));
     extCsd = await readExtCsd(bus, rca);
   }
@@ -126,12 +126,8 @@ async function setUpMmc4(
   };
 }
 
-/** `ceilingHz` is the most that will be asked of the card: below high speed, it stays off. */
-export async function setUp(
-  bus: Bus,
-  identity: Identity,
-  ceilingHz: number,
-): Promise<Capabilities> {
+/** `limitHz` is the most that will be asked of the card: below high speed, it stays off. */
+export async function setUp(bus: Bus, identity: Identity, limitHz: number): Promise<Capabilities> {
   const { rca, type } = identity;
   const csd = decodeCsd(type, identity.csd);
   const status = await retryWithResync(bus, rca, () =>
@@ -139,8 +135,8 @@ export async function setUp(
   );
   const isLocked = (status & CARD_IS_LOCKED) !== 0;
   const isMmc4 = (csd.specVers ?? 0) >= 4;
-  if (!isLocked && type === 'sd') return setUpSd(bus, rca, csd, ceilingHz);
-  if (!isLocked && isMmc4) return setUpMmc4(bus, rca, csd, ceilingHz);
+  if (!isLocked && type === 'sd') return setUpSd(bus, rca, csd, limitHz);
+  if (!isLocked && isMmc4) return setUpMmc4(bus, rca, csd, limitHz);
   const extCsd = isMmc4 ? await optional(bus, readExtCsd(bus, rca)) : undefined;
   return {
     isLocked,

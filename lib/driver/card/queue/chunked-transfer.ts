@@ -14,7 +14,7 @@ export interface ChunkedTransfer {
   readonly signal?: Cancellation;
   readonly onProgress?: (progress: Progress) => void;
   /** Queues one chunk, checking its range at once. `onFailure` runs before a later chunk starts. */
-  move(
+  transfer(
     toCard: boolean,
     sector: number,
     bytes: Uint8Array,
@@ -53,10 +53,10 @@ class ChunkQueue implements Cancellation {
   }
 
   add(toCard: boolean, bytes: Uint8Array): void {
-    const moving = this.chunked.move(toCard, this.nextSector, bytes, this, this.stop);
+    const queued = this.chunked.transfer(toCard, this.nextSector, bytes, this, this.stop);
     this.queued.push({
       bytes,
-      failure: moving.then(
+      failure: queued.then(
         () => undefined,
         (error: unknown) => ({ error }),
       ),
@@ -140,7 +140,7 @@ async function completeSector(
   while (chunks.queued.length > 0) await chunks.take();
   const old = new Uint8Array(SECTOR_BYTES);
   const sector = chunks.nextSector + (filled - covered) / SECTOR_BYTES;
-  await chunked.move(false, sector, old, chunks, chunks.stop);
+  await chunked.transfer(false, sector, old, chunks, chunks.stop);
   chunk.set(old.subarray(covered), filled);
   return filled - covered + SECTOR_BYTES;
 }

@@ -1,6 +1,6 @@
 // At what speed to go on after a recovery. The bus stays slower only if sectors far away fail too,
 // so that a few bad ones do not slow everything.
-import type { MmcsdError } from '../../../common/errors.js';
+import { ignore, type MmcsdError } from '../../../common/errors.js';
 import { MIB, SECTOR_BYTES } from '../../../common/quantity.js';
 import type { BusSettings } from '../../host/host.js';
 import { blockCommands, type Operation, type SectorRun } from '../protocol/blocks.js';
@@ -59,7 +59,7 @@ async function fastestWorking(
     } catch (error) {
       // The sectors in hand are done, so whatever goes wrong here is left for the next operation.
       if (!isTransient(error) || !bus.identities) return undefined;
-      const status = await resync(bus, session.rca, limits).catch(() => undefined);
+      const status = await resync(bus, session.rca, limits).catch(ignore);
       if (status === undefined || !isBusFault(error) || bus.host.now() > failure.deadline)
         return undefined;
     }

@@ -1,6 +1,6 @@
 import { MmcsdError, type SectorRange } from '../../../common/errors.js';
 
-function describeRange({ sector, count }: SectorRange): string {
+function describeSectors({ sector, count }: SectorRange): string {
   return count === 1 ? `sector ${sector}` : `sectors ${sector} to ${sector + count - 1}`;
 }
 
@@ -15,8 +15,8 @@ export function withOutcome(
   const written = { sector: first, count: doneTo - first };
   const unknown = { sector: doneTo, count: Math.max(touchedTo - doneTo, 0) };
   const parts = [
-    ...(written.count > 0 ? [`${describeRange(written)} done`] : []),
-    ...(unknown.count > 0 ? [`${describeRange(unknown)} unknown`] : []),
+    ...(written.count > 0 ? [`${describeSectors(written)} done`] : []),
+    ...(unknown.count > 0 ? [`${describeSectors(unknown)} unknown`] : []),
   ];
   const outcome =
     parts.length > 0 ? `${parts.join(', ')}, the rest unchanged` : 'nothing was changed';

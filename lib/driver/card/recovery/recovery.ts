@@ -245,7 +245,7 @@ export async function sendWithRecovery(operation: Operation, step: Step): Promis
 }
 
 /** The same for one request's worth of sectors. */
-export async function moveWithRecovery(operation: Operation, run: SectorRun): Promise<void> {
+export async function transferWithRecovery(operation: Operation, run: SectorRun): Promise<void> {
   await (
     await firstTry(operation, () => blockCommands(operation, run), run.sector)
   )?.recoverRun(run);

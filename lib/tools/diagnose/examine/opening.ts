@@ -30,7 +30,7 @@ async function askWhy(bus: Bus): Promise<void> {
 export async function openSafely(
   bus: Bus,
   budget: TimeBudget,
-  ceiling: BusSettings,
+  userLimit: BusSettings,
   into: OpenProgress,
 ): Promise<void> {
   for (let tries = 0; tries < TRIES; tries++) {
@@ -41,7 +41,7 @@ export async function openSafely(
       if (!identity && tries > 0) return;
       if (!identity) continue;
       into.identity = identity;
-      const session = new Session(bus, identity, ceiling);
+      const session = new Session(bus, identity, userLimit);
       session.wanted = SLOW_BUS;
       await session.prepare();
       into.session = session;
