@@ -1,6 +1,8 @@
 import { loadAddon } from '../common/node/addon.js';
 import type { MakeError, PortBinding } from '../driver/port/binding.js';
 
+export type Region = 'mmc' | 'edma' | 'system' | 'pll' | 'psc';
+
 /** `native/model/addon/addon.cc`. Cards, faults and stats are the model's key=value pairs. */
 export interface ModelBinding {
   connect(makeError: MakeError): PortBinding;
@@ -12,6 +14,10 @@ export interface ModelBinding {
   nowNs(): number;
   /** Lets modelled time pass. It returns early rather than block for a millisecond. */
   run(untilNs: number, stopAtInterrupt: boolean): void;
+  setPrivileged(privileged: boolean): void;
+  kernelWrite(region: Region, offset: number, value: number, bytes: number): void;
+  /** One on each line. */
+  warnings(): string;
   enableInterrupt(): void;
   /** Whether the line has fired since the last call. */
   takeInterrupt(): boolean;

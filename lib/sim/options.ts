@@ -33,6 +33,7 @@ const options = record({
   dat3PullDown: flag,
   realTime: checkedOnly(flag),
   boot: oneOf(['linux', 'ready', 'cold']),
+  pins: flag,
   pllm: whole(1, 1023),
   postdiv: whole(1, 32),
   linkSets: range,

@@ -3,7 +3,7 @@ import { printable } from '../common/text.js';
 import { createPort, makeError } from '../driver/port/binding.js';
 import type { Interrupt, Port } from '../driver/port/port.js';
 import type { Board, SocName } from '../driver/soc/board.js';
-import { loadModel, type ModelBinding } from './binding.js';
+import { loadModel, type ModelBinding, type Region } from './binding.js';
 import { resolveCard } from './card-file.js';
 import { encodeFault } from './description.js';
 import { refuse } from './key-values.js';
@@ -13,6 +13,9 @@ import type { Fault, SimCard, SimOptions, SimStats } from './types.js';
 
 const DEFAULT_DMA_BYTES = 4 * 2 ** 20;
 const UIO_DEVICE = '/dev/uio0';
+const PLLM = 0x110;
+const POSTDIV = 0x128;
+const DIVIDER_ENABLED = 0x8000;
 const LEVELS = new Set(['modulePowered', 'edmaArmed', 'transferring', 'busy']);
 
 function boardOf(options: SimOptions): Board {
@@ -117,6 +120,39 @@ export class Simulator {
     };
     this.#port = { ...port, close };
     return { port: this.#port, board: this.#board };
+  }
+
+  /**
+   * Writes a register as the board's kernel would, behind the driver's back and in no time.
+   * @internal
+   */
+  kernelWrite(region: Region, offset: number, value: number, bytes: 1 | 2 | 4 = 4): void {
+    this.#model.kernelWrite(region, offset, value, bytes);
+  }
+
+  /**
+   * Changes the function clock as cpufreq would. The card's clock follows at once.
+   * @internal
+   */
+  setPll({ pllm, postdiv }: Pick<SimOptions, 'pllm' | 'postdiv'>): void {
+    if (pllm !== undefined) this.kernelWrite('pll', PLLM, pllm);
+    if (postdiv !== undefined) this.kernelWrite('pll', POSTDIV, DIVIDER_ENABLED | (postdiv - 1));
+  }
+
+  /**
+   * Has the model judge the port's accesses as those of a kernel or a boot loader.
+   * @internal
+   */
+  setPrivileged(privileged: boolean): void {
+    this.#model.setPrivileged(privileged);
+  }
+
+  /**
+   * Each different warning so far.
+   * @internal
+   */
+  get warnings(): string[] {
+    return this.#model.warnings().split('\n').slice(0, -1);
   }
 
   /** Cuts the power and releases the files. Throws any driver error or file error still unseen. */

@@ -160,6 +160,8 @@ export interface SimOptions extends Partial<SimCard> {
   readonly realTime?: boolean;
   /** Which clocks, pins and pads are on at the start. The default is `linux`. */
   readonly boot?: 'linux' | 'ready' | 'cold';
+  /** Whether the pins start out given to the controller. By default `boot` decides. */
+  readonly pins?: boolean;
   /** The PLL's PLLM register and its post-divider, for other function clocks than the usual one. */
   readonly pllm?: number;
   readonly postdiv?: number;

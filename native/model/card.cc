@@ -235,9 +235,11 @@ void Card::check_clock(State arrived_in, uint32_t top_hz, uint32_t hz) const {
   const bool identifying = arrived_in < kStby && command_ != 55;
   const uint32_t limit = identifying ? kIdentificationHz : top_hz;
   if (hz <= limit || (arrived_in < kStby && !identifying)) return;
-  context_.driver_error(command_name(command_) + " was sent at " + std::to_string(hz) +
-                        " Hz, but " + (identifying ? "identification" : "the card's mode") +
-                        " allows " + std::to_string(limit));
+  context_.outside_specification(context_.privileged_command,
+                                 command_name(command_) + " was sent at " + std::to_string(hz) +
+                                     " Hz, but " +
+                                     (identifying ? "identification" : "the card's mode") +
+                                     " allows " + std::to_string(limit));
 }
 
 FaultPoint Card::command_fault_point(const Rule* rule, uint32_t argument) const {

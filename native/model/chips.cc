@@ -23,11 +23,12 @@ constexpr uint32_t PLLDIV4 = 0x160;
 constexpr uint32_t PLLDIV5 = 0x164;
 constexpr uint32_t PLLDIV8 = 0x170;
 
-constexpr PllRow kDm644xPll{0x01C40800, 27'000'000, 0, 21, 31, false, 1, PLLDIV5, 6};   // 99 MHz
-constexpr PllRow kDm355Pll{0x01C40800, 24'000'000, 8, 143, 255, false, 1, PLLDIV2, 4};  // 108 MHz
-constexpr PllRow kDa8xxPll{0x01C11000, 24'000'000, 1, 24, 31, false, 2, PLLDIV2, 2};    // 150 MHz
-constexpr PllRow dm365_pll(uint32_t divider) {                                          // 121.5 MHz
-  return {0x01C40800, 24'000'000, 8, 81, 1023, true, 1, divider, 4};
+// They give the controller 99, 108, 150 and 121.5 MHz.
+constexpr PllRow kDm644xPll{0x01C40800, 27'000'000, 0, 21, 31, false, 1, PLLDIV5, 6, {1, 2, 3}};
+constexpr PllRow kDm355Pll{0x01C40800, 24'000'000, 8, 143, 255, false, 1, PLLDIV2, 4, {}};
+constexpr PllRow kDa8xxPll{0x01C11000, 24'000'000, 1, 24, 31, false, 2, PLLDIV2, 2, {1, 2, 3}};
+constexpr PllRow dm365_pll(uint32_t divider) {
+  return {0x01C40800, 24'000'000, 8, 81, 1023, true, 1, divider, 4, {}};
 }
 
 const std::vector<Chip>& chips() {
@@ -43,10 +44,10 @@ const std::vector<Chip>& chips() {
        {0x01C41000, 7, 2, {3, 4}}, {0x01C00000, 64, 128, 2, 1, 30},
        {{dm_pinmux(3), 0xFFC0, 0x55C0}}, {}, {}},
       {"dm365", 0, 0x01D11000, 2, false, dm_system(0xB83E), dm365_pll(PLLDIV8),
-       {0x01C41000, 15, 2, {3, 4}}, {0x01C00000, 64, 256, 4, 3, 26},
+       {0x01C41000, 15, 0, {1, 2, 3, 4}}, {0x01C00000, 64, 256, 4, 3, 26},
        {{dm_pinmux(0), 1U << 24, 0}}, {}, {}},
       {"dm365", 1, 0x01D00000, 2, false, dm_system(0xB83E), dm365_pll(PLLDIV4),
-       {0x01C41000, 7, 2, {3, 4}}, {0x01C00000, 64, 256, 4, 3, 30},
+       {0x01C41000, 7, 0, {1, 2, 3, 4}}, {0x01C00000, 64, 256, 4, 3, 30},
        {{dm_pinmux(0), 0x30000, 0x10000}, {dm_pinmux(4), 0xFFC00000, 0x55400000},
         {PUPDCTL1, 0xFC0, 0}}, {}, {}},
       {"da830", 0, 0x01C40000, 2, false, da_system(0xB7DF), kDa8xxPll,

@@ -2,6 +2,7 @@
 #ifndef MMCSD_MODEL_CHIPS_H
 #define MMCSD_MODEL_CHIPS_H
 
+#include <array>
 #include <cstdint>
 #include <string>
 #include <vector>
@@ -25,6 +26,7 @@ struct PllRow {
   unsigned postdiv;
   uint32_t divider_offset;
   unsigned divider;
+  std::array<unsigned, 3> first_dividers;  // PLLDIV1-3, for a kernel's other clocks; 0 if unknown
 };
 
 struct EdmaRow {

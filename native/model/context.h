@@ -56,6 +56,19 @@ class Context {
     if (world.driver_error != nullptr) world.driver_error(world.opaque, message.c_str());
   }
 
+  void warning(const std::string& message) const {
+    if (on_warning != nullptr) on_warning(world.opaque, message.c_str());
+  }
+
+  // What the specification forbids and shipped drivers get away with. The model carries on.
+  void outside_specification(bool by_privileged, const std::string& message) const {
+    if (by_privileged) return warning(message);
+    driver_error(message);
+  }
+
+  // Whether the present caller must keep to the controller's own channels, pins and module.
+  bool confined() const { return settings.own_channels && !privileged; }
+
   // A new request, which is a rising edge even while an older one stands.
   void request_interrupt(mmcsd_model_line line) {
     drive(line, false);
@@ -65,6 +78,10 @@ class Context {
 
   const Settings settings;
   const mmcsd_model_world world;
+  void (*on_warning)(void* opaque, const char* message) = nullptr;
+  // Who makes the present access, and who wrote the last command.
+  bool privileged = false;
+  bool privileged_command = false;
   Time now = 0;
   Counters counters;
   // The first failure of a card's files that nobody has collected yet.

@@ -104,6 +104,14 @@ void Controller::write(uint32_t offset, uint32_t value) {
   }
 }
 
+// The other half keeps its value. Only MMCCMD's low half sends a command.
+void Controller::write_half(uint32_t offset, uint16_t value) {
+  const uint32_t word = offset & ~3U;
+  if (word == MMCST0 || offset == MMCCMD + 2) return;
+  const unsigned shift = 8 * (offset & 2);
+  write(word, (read(word) & ~(0xFFFFU << shift)) | (uint32_t{value} << shift));
+}
+
 uint32_t Controller::read_st0() {
   const uint32_t value = reg_.st0;
   clear(~when(reading_.sticky_ready, DXRDY | DRRDY));

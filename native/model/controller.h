@@ -32,6 +32,7 @@ class Controller final : public DmaPeripheral {
   // Whole registers. Reading MMCST0 clears bits.
   uint32_t read(uint32_t offset);
   void write(uint32_t offset, uint32_t value);
+  void write_half(uint32_t offset, uint16_t value);
   // The CPU's accesses of 1, 2 or 4 bytes to MMCDRR and MMCDXR.
   uint32_t read_port(unsigned access);
   void write_port(uint32_t value, unsigned access);
@@ -44,6 +45,7 @@ class Controller final : public DmaPeripheral {
   void on_due();
   Time earliest_interrupt() const;
 
+  // The PSC or the PLL has changed the module's clock.
   void on_module_change();
   // A card has come, gone or stopped being busy.
   void on_bus_change();

@@ -24,6 +24,7 @@ void Controller::write_cmd(uint32_t value) {
     return;
   }
   reg_.cmd = value & 0xFFFF;
+  context_.privileged_command = context_.privileged;
   if ((value & DCLR) != 0) clear(DXRDY | DRRDY);
   if ((value & WDATX) != 0) arm_data(value);
   command_ = Command::kQueued;
@@ -47,14 +48,23 @@ void Controller::start_command() {
 }
 
 bool Controller::reaches_card() const {
-  const char* fault = nullptr;
-  if (!system_.pins_muxed()) fault = " was sent with the pins given to another peripheral";
-  if (!system_.pads_powered()) fault = " was sent with the 3.3 V pads powered down";
-  if ((reg_.cmd & PPLEN) == 0 && clock_.hz > kOpenDrainHz && index_of(reg_.cmd) != 0) {
-    fault = " was sent open-drain above 400 kHz";
+  const auto sent = [this](const char* how) {
+    return command_name(index_of(reg_.cmd)) + " was sent " + how;
+  };
+  if (!system_.pads_powered()) {
+    context_.driver_error(sent("with the 3.3 V pads powered down"));
+    return false;
   }
-  if (fault != nullptr) context_.driver_error(command_name(index_of(reg_.cmd)) + fault);
-  return fault == nullptr;
+  if (!system_.pins_muxed()) {
+    const std::string message = sent("with the pins given to another peripheral");
+    // On DA8xx the pins are the board's business, and out of a user-space driver's reach.
+    chip_.system.privileged ? context_.warning(message) : context_.driver_error(message);
+    return false;
+  }
+  if ((reg_.cmd & PPLEN) == 0 && clock_.hz > kOpenDrainHz && index_of(reg_.cmd) != 0) {
+    context_.outside_specification(context_.privileged_command, sent("open-drain above 400 kHz"));
+  }
+  return true;
 }
 
 void Controller::deliver_command() {

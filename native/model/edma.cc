@@ -119,6 +119,10 @@ void Edma::write_param(uint32_t offset, uint32_t value) {
   const auto& reserved = context_.settings.link_sets;
   const bool ours = set - row_.rx_event < 2 || (reserved && reserved->contains(set));
   check_ours(ours ? 0 : 1, offset);
+  if (set < row_.channels) {
+    const uint64_t channel = uint64_t{1} << set;
+    confined_ = context_.confined() ? confined_ | channel : confined_ & ~channel;
+  }
   std::memcpy(reinterpret_cast<uint8_t*>(sets_.data()) + (offset - kParam), &value, 4);
 }
 
@@ -162,7 +166,7 @@ void Edma::write_global(uint32_t offset, uint32_t value) {
 }
 
 void Edma::check_ours(uint64_t foreign, uint32_t offset) const {
-  if (foreign == 0 || !context_.settings.own_channels) return;
+  if (foreign == 0 || !context_.confined()) return;
   context_.driver_error("a write to " + to_hex(row_.address + offset) +
                         " touched another EDMA channel's bits or PaRAM");
 }

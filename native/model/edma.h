@@ -70,7 +70,7 @@ class Edma {
   void copy(uint32_t source, uint32_t destination, size_t count, size_t access);
   static bool step(Param& set);
   void link(Param& set);
-  void complete(uint32_t opt, bool last);
+  void complete(unsigned channel, uint32_t opt, bool last);
 
   Context& context_;
   const System& system_;
@@ -83,6 +83,7 @@ class Edma {
   std::array<uint32_t, 8> dmaqnum_{};
   std::array<uint64_t, kRegions> drae_{};
   uint32_t quepri_ = 0;
+  uint64_t confined_ = 0;  // channels whose sets a confined caller wrote last
   uint64_t er_ = 0, esr_ = 0, cer_ = 0, eer_ = 0, ser_ = 0, ier_ = 0, ipr_ = 0, emr_ = 0;
 };
 

@@ -70,7 +70,7 @@ void Edma::run(unsigned channel) {
   const bool last = dummy || step(next);
   if (last) link(next);
   if ((opt & STATIC) == 0) set = next;
-  complete(opt, last);
+  complete(channel, opt, last);
 }
 
 void Edma::move(unsigned channel, const Param& set) {
@@ -106,12 +106,13 @@ void Edma::copy(uint32_t source, uint32_t destination, size_t count, size_t acce
   uint8_t* bytes = buffer_.data();
   const mmcsd_model_world& world = context_.world;
   if (!peripheral_->dma_read(source, bytes, count, access) &&
-      world.dma_read(world.opaque, source, bytes, count) == 0) {
+      (world.dma_read == nullptr || world.dma_read(world.opaque, source, bytes, count) == 0)) {
     context_.driver_error("EDMA read from " + to_hex(source) + ", outside the DMA memory");
     std::fill_n(bytes, count, 0);
   }
   if (!peripheral_->dma_write(destination, bytes, count, access) &&
-      world.dma_write(world.opaque, destination, bytes, count) == 0) {
+      (world.dma_write == nullptr ||
+       world.dma_write(world.opaque, destination, bytes, count) == 0)) {
     context_.driver_error("EDMA wrote to " + to_hex(destination) + ", outside the DMA memory");
   }
 }
@@ -141,12 +142,12 @@ void Edma::link(Param& set) {
   if (!valid) set.link = kNullLink;
 }
 
-void Edma::complete(uint32_t opt, bool last) {
+void Edma::complete(unsigned channel, uint32_t opt, bool last) {
   const bool interrupts = (opt & (last ? TCINTEN : ITCINTEN)) != 0;
   const bool chains = (opt & (last ? TCCHEN : ITCCHEN)) != 0;
   if (!interrupts && !chains) return;
   const uint64_t code = bit((opt >> 12) & 63) & all_;
-  if (context_.settings.own_channels && (code & own_) == 0) {
+  if ((confined_ & bit(channel)) != 0 && (code & own_) == 0) {
     context_.driver_error("a PaRAM set's TCC belongs to another EDMA channel");
   }
   if (chains) {

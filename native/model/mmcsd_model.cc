@@ -36,6 +36,8 @@ void run(mmcsd_model* model, Work work) noexcept {
   if (attempt(nullptr, 0, work) == 0) model->soc.context().storage_error = "out of memory";
 }
 
+const char* or_empty(const char* text) { return text != nullptr ? text : ""; }
+
 uint64_t ns_at_or_after(Time time) { return time == kNever ? UINT64_MAX : (time + kNs - 1) / kNs; }
 
 }  // namespace
@@ -43,7 +45,9 @@ uint64_t ns_at_or_after(Time time) { return time == kNever ? UINT64_MAX : (time 
 mmcsd_model* mmcsd_model_create(const char* settings, const mmcsd_model_world* world, char* error,
                                 size_t error_size) {
   mmcsd_model* model = nullptr;
-  attempt(error, error_size, [&] { model = new mmcsd_model(settings, *world); });
+  attempt(error, error_size, [&] {
+    model = new mmcsd_model(or_empty(settings), world != nullptr ? *world : mmcsd_model_world{});
+  });
   return model;
 }
 
@@ -53,6 +57,15 @@ int mmcsd_model_region_at(const mmcsd_model* model, size_t index, mmcsd_model_re
   if (index >= model->soc.regions().size()) return 0;
   *region = model->soc.regions()[index];
   return 1;
+}
+
+void mmcsd_model_set_caller(mmcsd_model* model, mmcsd_model_caller caller) {
+  model->soc.context().privileged = caller == MMCSD_CALLER_PRIVILEGED;
+}
+
+void mmcsd_model_on_warning(mmcsd_model* model,
+                            void (*warning)(void* opaque, const char* message)) {
+  model->soc.context().on_warning = warning;
 }
 
 uint32_t mmcsd_model_read(mmcsd_model* model, uint32_t address, unsigned bytes) {
@@ -83,7 +96,7 @@ void mmcsd_model_advance(mmcsd_model* model, uint64_t until_ns) {
 
 int mmcsd_model_insert(mmcsd_model* model, const char* path, const char* card, char* error,
                        size_t error_size) {
-  return attempt(error, error_size, [&] { model->soc.insert(path, card); });
+  return attempt(error, error_size, [&] { model->soc.insert(or_empty(path), or_empty(card)); });
 }
 
 void mmcsd_model_remove(mmcsd_model* model) {
@@ -91,7 +104,7 @@ void mmcsd_model_remove(mmcsd_model* model) {
 }
 
 int mmcsd_model_add_fault(mmcsd_model* model, const char* fault, char* error, size_t error_size) {
-  return attempt(error, error_size, [&] { model->soc.add_fault(fault); });
+  return attempt(error, error_size, [&] { model->soc.add_fault(or_empty(fault)); });
 }
 
 void mmcsd_model_clear_faults(mmcsd_model* model) { model->soc.clear_faults(); }

@@ -14,7 +14,18 @@ typedef struct mmcsd_model mmcsd_model;
 
 enum mmcsd_model_line { MMCSD_LINE_MMC, MMCSD_LINE_EDMA_DONE, MMCSD_LINE_EDMA_ERROR };
 
-// The world around the model. No callback may call back into it.
+// Who makes the CPU's accesses.
+enum mmcsd_model_caller {
+  // A user-space driver, held to the specification. Whatever is outside it is a driver error, and
+  // so is a write to the PLL. With "own-channels=1", so is touching the rest of the SoC.
+  MMCSD_CALLER_USER,
+  // A kernel, a boot loader or firmware. It may write the PLL, which re-times the card's clock, the
+  // system module, and all of the PSC and EDMA. What is outside the specification but works in
+  // shipped drivers is only a warning.
+  MMCSD_CALLER_PRIVILEGED
+};
+
+// The world around the model. Any callback may be NULL, and none may call back into the model.
 typedef struct mmcsd_model_world {
   void* opaque;
   // EDMA's accesses to memory. They return 0 where EDMA must not go, which is a driver error.
@@ -33,7 +44,8 @@ typedef struct mmcsd_model_region {
 } mmcsd_model_region;
 
 // `settings` is space-separated key=value pairs, such as "soc=dm644x slot=0".
-// settings.cc has them all; "boot=ready" starts with clocks and pads on, as after a boot loader.
+// "boot=ready" starts with clocks and pads on, as after a boot loader. "pins=0" starts with the
+// pins not given to the controller, which hears no card until they are. `world` may be NULL.
 // Returns NULL, with the reason in `error`, if they are wrong.
 mmcsd_model* mmcsd_model_create(const char* settings, const mmcsd_model_world* world, char* error,
                                 size_t error_size);
@@ -41,6 +53,13 @@ void mmcsd_model_destroy(mmcsd_model* model);
 
 // The physical ranges that the model decodes, by index. Returns 0 past the last one.
 int mmcsd_model_region_at(const mmcsd_model* model, size_t index, mmcsd_model_region* region);
+
+// Says who makes the accesses from now on; at first it is MMCSD_CALLER_USER. It is cheap enough to
+// call before each one. A command is judged by who wrote MMCCMD, however late it goes out.
+void mmcsd_model_set_caller(mmcsd_model* model, enum mmcsd_model_caller caller);
+// `warning` gets the world's `opaque`, and hears of each broken rule that is not a driver error.
+// A driver may break one with every command. Without a handler, warnings are dropped.
+void mmcsd_model_on_warning(mmcsd_model* model, void (*warning)(void* opaque, const char* message));
 
 // One CPU access of 1, 2 or 4 bytes at a physical address.
 uint32_t mmcsd_model_read(mmcsd_model* model, uint32_t address, unsigned bytes);

@@ -65,6 +65,7 @@ Settings::Settings(const std::string& text) {
   if (pll.pllm == 0 || pll.postdiv == 0) throw std::invalid_argument("pllm and postdiv start at 1");
   reading = take_reading(pairs);
   boot = static_cast<Boot>(pairs.choice("boot", {"linux", "ready", "cold"}).value_or(0));
+  pins = pairs.flag("pins");
   dat3_pull_down = pairs.flag("dat3-pull-down").value_or(false);
   own_channels = pairs.flag("own-channels").value_or(false);
   link_sets = pairs.range("link-sets");

@@ -38,6 +38,8 @@ struct Settings {
   Chip chip;
   Reading reading;
   Boot boot = Boot::kLinux;
+  // Whether the pins start out given to the controller. By default `boot` decides.
+  std::optional<bool> pins;
   bool dat3_pull_down = false;
   // The rest of the SoC belongs to a kernel, so touching it is a driver error.
   bool own_channels = false;

@@ -71,6 +71,11 @@ void Soc::write(uint32_t address, uint32_t value, unsigned bytes) {
     const unsigned shift = 8 * (offset & 3);
     const uint32_t mask = lane_mask(bytes) << shift;
     edma_.write(offset & ~3U, (edma_.read(offset & ~3U) & ~mask) | ((value << shift) & mask));
+  } else if (bytes == 2 && region == kMmc) {
+    context_.outside_specification(
+        context_.privileged,
+        "the 32-bit register at " + to_hex(address & ~3U) + " got a 16-bit write");
+    controller_.write_half(offset, static_cast<uint16_t>(value));
   } else if (bytes != 4) {
     context_.driver_error("the register at " + to_hex(address) + " takes only 32-bit writes");
   } else if (region == kMmc) {
@@ -80,7 +85,8 @@ void Soc::write(uint32_t address, uint32_t value, unsigned bytes) {
   } else if (region == kSystem) {
     system_.write_module(offset, value);
   } else if (region == kPll) {
-    system_.write_pll(offset);
+    system_.write_pll(offset, value);
+    controller_.on_module_change();
   } else {
     system_.write_psc(offset, value);
   }

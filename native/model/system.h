@@ -16,7 +16,7 @@ class System {
   uint32_t read_module(uint32_t offset) const;
   void write_module(uint32_t offset, uint32_t value);
   uint32_t read_pll(uint32_t offset) const;
-  void write_pll(uint32_t offset);
+  void write_pll(uint32_t offset, uint32_t value);
   uint32_t read_psc(uint32_t offset) const;
   void write_psc(uint32_t offset, uint32_t value);
 
@@ -40,13 +40,15 @@ class System {
   bool enabled(unsigned module) const { return state_[module] == kEnabled; }
   bool holds(const Field& field) const;
   void preset(const Field& field, bool right);
+  void preset_pll();
   void write_mdctl(unsigned module, uint32_t value);
 
   Context& context_;
   const Chip& chip_;
-  std::map<uint32_t, uint32_t> module_;
+  std::map<uint32_t, uint32_t> module_, pll_;
   std::array<uint32_t, kModules> state_{};
   std::array<uint32_t, kModules> mdctl_{};
+  uint32_t moving_domains_ = 0;
   Time due_ = kNever;
 };
 

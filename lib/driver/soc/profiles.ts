@@ -61,6 +61,8 @@ const DM_SHARED = { edmaBase: 0x01c00000, pscBase: 0x01c41000, edmaModules: [2, 
 const DM_SLOT0 = { ...DM_SHARED, rxChannel: 26, txChannel: 27, module: 15 };
 const DM_SLOT1 = { ...DM_SHARED, rxChannel: 30, txChannel: 31, module: 7 };
 
+const DM365_EDMA_MODULES = [0, 1, 2, 3, 4] as const;
+
 const DA8XX = {
   controllerVersion: 2,
   ddr: { start: 0xc0000000, end: 0xe0000000 },
@@ -142,10 +144,17 @@ export const PROFILES: Readonly<Record<SocName, SocProfile>> = {
     pll: { base: DM_PLL, referenceHz: 24e6, multiplier: (PLLM) => 2 * (PLLM & 0x3ff) },
     system: { base: DM_SYSTEM, partNumber: 0xb83e },
     slots: [
-      { ...DM_SLOT0, base: 0x01d11000, pllDivider: PLLDIV8, pins: [[PINMUX0, 1 << 24, 0]] },
+      {
+        ...DM_SLOT0,
+        base: 0x01d11000,
+        edmaModules: DM365_EDMA_MODULES,
+        pllDivider: PLLDIV8,
+        pins: [[PINMUX0, 1 << 24, 0]],
+      },
       {
         ...DM_SLOT1,
         base: 0x01d00000,
+        edmaModules: DM365_EDMA_MODULES,
         pllDivider: PLLDIV4,
         pins: [
           [PINMUX0, 0x30000, 0x10000],

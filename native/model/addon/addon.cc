@@ -57,6 +57,31 @@ class ModelBinding {
     board().run(untilNs < 0 ? 0 : untilNs, call[1].ToBoolean());
   }
 
+  void setPrivileged(Call call) {
+    board().caller = call[0].ToBoolean() ? MMCSD_CALLER_PRIVILEGED : MMCSD_CALLER_USER;
+    mmcsd_model_set_caller(model(), board().caller);
+  }
+
+  void kernelWrite(Call call) {
+    const std::string name = toText(call[0]);
+    const uint32_t offset = toUint32(call[1]);
+    const uint32_t value = toUint32(call[2]);
+    const uint32_t bytes = toUint32(call[3]);
+    mmcsd_model_region region{};
+    for (size_t index = 0; mmcsd_model_region_at(model(), index, &region) != 0; index++) {
+      if (name != region.name) continue;
+      mmcsd_model_set_caller(model(), MMCSD_CALLER_PRIVILEGED);
+      mmcsd_model_write(model(), region.address + offset, value, bytes);
+      mmcsd_model_set_caller(model(), board().caller);
+    }
+  }
+
+  std::string warnings(Call /*call*/) {
+    std::string lines;
+    for (const std::string& warning : board().warnings) lines += warning + '\n';
+    return lines;
+  }
+
   void enableInterrupt(Call /*call*/) { board().latch.enable(); }
   bool takeInterrupt(Call /*call*/) { return board().latch.take(); }
 
@@ -92,6 +117,9 @@ Napi::Value createModel(Call call) {
   addMethod(object, binding, "stats", &ModelBinding::stats);
   addMethod(object, binding, "nowNs", &ModelBinding::nowNs);
   addMethod(object, binding, "run", &ModelBinding::run);
+  addMethod(object, binding, "setPrivileged", &ModelBinding::setPrivileged);
+  addMethod(object, binding, "kernelWrite", &ModelBinding::kernelWrite);
+  addMethod(object, binding, "warnings", &ModelBinding::warnings);
   addMethod(object, binding, "enableInterrupt", &ModelBinding::enableInterrupt);
   addMethod(object, binding, "takeInterrupt", &ModelBinding::takeInterrupt);
   addMethod(object, binding, "close", &ModelBinding::close);

@@ -133,6 +133,8 @@ ModelBoard::ModelBoard(const std::string& settings, uint32_t dmaAddress, uint32_
   std::array<char, 256> error{};
   model_.reset(mmcsd_model_create(settings.c_str(), &world, error.data(), error.size()));
   if (!model_) throw std::invalid_argument(error.data());
+  mmcsd_model_on_warning(
+      model(), [](void* opaque, const char* message) { boardOf(opaque).warnings.insert(message); });
 }
 
 uint8_t* ModelBoard::memory(uint32_t address, size_t bytes) const {

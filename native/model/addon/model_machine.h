@@ -4,6 +4,7 @@
 
 #include <cstdlib>
 #include <memory>
+#include <set>
 #include <string>
 
 #include "../../core/machine.h"
@@ -42,6 +43,9 @@ class ModelBoard {
   Failure takeFailure();
 
   InterruptLatch latch;
+  // Who makes the port's accesses.
+  mmcsd_model_caller caller = MMCSD_CALLER_USER;
+  std::set<std::string> warnings;
 
  private:
   struct Release {
