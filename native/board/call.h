@@ -1,9 +1,11 @@
-// Conversions between QuickJS's values and the core's types. lib/runtime/board/native.ts lists every call.
+// Conversions between QuickJS's values and the core's types. lib/runtime/board/native.ts lists
+// every call.
 #ifndef MMCSD_BOARD_CALL_H
 #define MMCSD_BOARD_CALL_H
 
 #include <quickjs.h>
 
+#include <cerrno>
 #include <cstdint>
 
 #include "../core/port.h"
@@ -84,6 +86,11 @@ struct Call {
     return failure ? fail(failure) : result;
   }
 };
+
+// A system call's result, or errno negated.
+inline JSValue outcome(const Call& call, int64_t result) {
+  return JS_NewInt64(call.js, result < 0 ? -errno : result);
+}
 
 template <JSValue (*function)(const Call&)>
 void addFunction(JSContext* js, JSValue object, const char* name, int length) {

@@ -17,10 +17,6 @@
 namespace mmcsd::board {
 namespace {
 
-JSValue outcome(const Call& call, int64_t result) {
-  return JS_NewInt64(call.js, result < 0 ? -errno : result);
-}
-
 JSValue openFile(const Call& call) {
   Text path;
   uint32_t flags = 0, mode = 0;

@@ -105,7 +105,7 @@ void dieOf(int number) {
 
 // The same signal again, before the loop has taken it, ends even a script that never yields.
 void noteSignal(int number) {
-  if (isSignalPending != 0 && lastSignal == number) return dieOf(number);
+  if (isSignalPending != 0 && lastSignal == number && number != SIGCHLD) return dieOf(number);
   const int saved = errno;
   const auto byte = static_cast<uint8_t>(number);
   isSignalPending = 1;
@@ -237,7 +237,10 @@ void exportLoop(JSContext* js, JSValue native) {
     std::perror("mmcsd-board: cannot make a pipe");
     std::exit(EXIT_FAILURE);
   }
-  for (const int fd : signalPipe) fcntl(fd, F_SETFL, O_NONBLOCK);
+  for (const int fd : signalPipe) {
+    fcntl(fd, F_SETFL, O_NONBLOCK);
+    fcntl(fd, F_SETFD, FD_CLOEXEC);
+  }
   // A closed pipe or a file size limit must not end the process in the middle of a transfer.
   for (const int number : {SIGPIPE, SIGXFSZ}) std::signal(number, SIG_IGN);
   JS_SetHostPromiseRejectionTracker(JS_GetRuntime(js), trackRejection, nullptr);

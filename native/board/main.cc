@@ -42,7 +42,7 @@ JSValue exitProgram(const Call& call) {
 void start(JSContext* js, char** arguments) {
   const JSValue native = JS_NewObject(js);
   for (const auto add : {exportCalls, exportPort, exportFiles, exportStreams, exportBytes,
-                         exportModules, exportLoop}) {
+                         exportModules, exportLoop, exportInit}) {
     add(js, native);
   }
   addFunction<exitProgram>(js, native, "exit", 1);

@@ -15,6 +15,7 @@ void exportStreams(JSContext* js, JSValue native);
 void exportBytes(JSContext* js, JSValue native);
 void exportModules(JSContext* js, JSValue native);
 void exportLoop(JSContext* js, JSValue native);
+void exportInit(JSContext* js, JSValue native);
 
 // Hands the pending exception to JavaScript, or ends the program if that fails too.
 void reportException(JSContext* js);

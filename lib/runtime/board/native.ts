@@ -37,11 +37,31 @@ type Outcome<T = number> = T | number;
 /** The callback runs once, from the event loop. The result is for `cancel`. */
 type Watch = (fd: number, timeoutUs: number, callback: (isReady: boolean) => void) => number;
 
+/** The system calls of an init. */
+export interface InitCalls {
+  readonly mount: (type: string, folder: string) => Outcome;
+  readonly mknod: (path: string, mode: number, major: number, minor: number) => Outcome;
+  readonly symlink: (target: string, path: string) => Outcome;
+  readonly chdir: (path: string) => Outcome;
+  readonly loadModule: (image: Uint8Array, parameters: string) => Outcome;
+  /** Makes standard input the controlling terminal, so that Ctrl-C sends a signal. */
+  readonly takeTerminal: () => Outcome;
+  readonly showKernelMessages: (areShown: boolean) => Outcome;
+  /** Each word of both lists ends in a NUL. The result is the child's process ID. */
+  readonly spawn: (argv: string, environ: string) => Outcome;
+  /** The process ID and wait status of a child that has ended, if one has. */
+  readonly reap: () => [number, number] | undefined;
+  /** It returns only if it fails. */
+  readonly reboot: (isPowerOff: boolean) => Outcome;
+}
+
 interface Native {
   readonly hooks: Hooks;
   readonly argv: readonly string[];
   readonly environ: readonly string[];
   readonly exit: (status: number) => never;
+  /** Only process 1 has these. */
+  readonly init?: InitCalls;
 
   readonly openMemory: (path: string) => PortBinding;
   readonly openUio: (path: string) => UioBinding;
