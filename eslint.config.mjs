@@ -20,7 +20,7 @@ const LAYERS = [
 ];
 const NODE_ONLY = [
   ...['index', 'cli/node', 'runtime/node', 'common/node', 'sim'],
-  ...['image', 'nbd', 'provision', 'rescue'].map((tool) => `tools/${tool}`),
+  ...['image', 'nbd', 'provision', 'ram-image', 'rescue'].map((tool) => `tools/${tool}`),
   ...['bytes', 'fat', 'sector-overlay', 'ti-boot', 'uboot-env'].map((name) => `tools/disk/${name}`),
 ];
 const inLib = (path) => relative(join(import.meta.dirname, 'lib'), path);

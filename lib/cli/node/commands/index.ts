@@ -3,7 +3,8 @@ import { boardPath } from './board-path.js';
 import { flash } from './flash.js';
 import { nbd } from './nbd.js';
 import { provision } from './provision.js';
+import { ramImage } from './ram-image.js';
 import { records } from './records.js';
 import { verify } from './verify.js';
 
-export const NODE_COMMANDS = [flash, verify, backup, provision, records, nbd, boardPath];
+export const NODE_COMMANDS = [flash, verify, backup, provision, records, nbd, ramImage, boardPath];
