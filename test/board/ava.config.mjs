@@ -1,7 +1,7 @@
 import { availableParallelism } from 'node:os';
 
 export default {
-  files: ['test/board/*.test.mjs'],
+  files: ['test/board/*.test.mjs', 'test/board/stock/*.test.mjs'],
   workerThreads: false,
   // A board keeps a core busy, so files run side by side, and within one `bootFor` takes turns.
   concurrency: availableParallelism(),

@@ -20,3 +20,18 @@ guest() {
   cached "guest-$1" "$(key_of "${BASH_SOURCE[0]}" "$BOARD"/guest/{init,host.c} "$kernel")" \
     build_guest "$kernel"
 }
+
+build_stock_guest() {
+  build_guest "$1"
+  cp "$1"/*.dtb .
+  mkimage -A arm -O linux -T kernel -C none -a 0xc0008000 -n Linux -d zImage uImage
+}
+
+# Prints the folder that holds the stock kernel as zImage and as a DA850's uImage, its device trees
+# and initramfs.cpio.
+stock-guest() {
+  local kernel
+  kernel=$(stock-linux)
+  cached stock-guest "$(key_of "${BASH_SOURCE[0]}" "$BOARD"/guest/{init,host.c} "$kernel")" \
+    build_stock_guest "$kernel"
+}

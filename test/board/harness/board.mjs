@@ -5,6 +5,7 @@ import * as fs from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { createInterface } from 'node:readline';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { describeMachine, MiB, qemuArguments } from './machine.mjs';
 import { part } from './parts.mjs';
 
@@ -12,6 +13,7 @@ export { MiB };
 
 const DEFAULT_TIMEOUT_MS = 300_000;
 const CONSOLE_LINES_SHOWN = 25;
+const CONSOLE_POLL_MS = 20;
 
 function readRange(path, offset, length) {
   const bytes = Buffer.alloc(length);
@@ -24,14 +26,19 @@ function readRange(path, offset, length) {
 class Board {
   #qemu;
   #ended;
-  #lines;
+  #hasEnded = false;
+  #keyboard;
+  #consoleMatched = 0;
+  #problems = [];
   #complaints = '';
-  #busy = false;
+  #commandDone;
+  #endCommand;
+  #state = 'starting'; // then 'idle' between scripts, and 'busy' during one
 
-  constructor(options) {
+  constructor(machine) {
     this.folder = fs.mkdtempSync(join(tmpdir(), 'mmcsd-board-'));
-    this.machine = describeMachine(options);
-    this.image = this.machine.image = resolve(options.image ?? this.path('card.img'));
+    this.machine = machine;
+    this.image = machine.image = resolve(machine.image ?? this.path('card.img'));
   }
 
   async start() {
@@ -39,12 +46,23 @@ class Board {
       fs.appendFileSync(this.image, '');
       fs.truncateSync(this.image, this.machine.cardBytes);
     }
+    fs.writeFileSync(this.path('.console.out'), '');
+    execFileSync('mkfifo', [this.path('.console.in')]);
+    this.#keyboard = await fs.promises.open(this.path('.console.in'), 'r+');
     const program = part('qemu', 'qemu-system-arm');
     this.#qemu = spawn(program, qemuArguments(this.machine, this.folder), { cwd: this.folder });
-    this.#ended = once(this.#qemu, 'close');
-    this.#qemu.stdin.on('error', () => {}); // #untilDone reports QEMU's end, with the reason
+    this.#ended = once(this.#qemu, 'close').then(() => (this.#hasEnded = true));
+    this.#qemu.stdin.on('error', () => {}); // #check reports QEMU's end, with the reason
     this.#qemu.stderr.on('data', (text) => (this.#complaints += text));
-    this.#lines = createInterface({ input: this.#qemu.stdout })[Symbol.asyncIterator]();
+    this.#beginCommand();
+    createInterface({ input: this.#qemu.stdout }).on('line', (line) => {
+      if (line === 'done') this.#endCommand();
+      else this.#problems.push(line);
+    });
+  }
+
+  /** Waits until guest/init is ready for `run` and the like. */
+  async untilShell() {
     await this.#untilDone('booting', DEFAULT_TIMEOUT_MS);
   }
 
@@ -53,18 +71,49 @@ class Board {
     return join(this.folder, name);
   }
 
-  /** All that the kernel has printed. */
+  /** All that the board has printed on its serial console. */
   get console() {
-    return fs.existsSync(this.path('.console')) ? this.#text('.console').replaceAll('\r', '') : '';
+    return this.#text('.console.out').replaceAll('\r', '');
+  }
+
+  /** What a kernel or U-Boot did that is outside the specification, each thing once. */
+  get warnings() {
+    return this.#text('.warnings').split('\n').slice(0, -1);
+  }
+
+  /** Types a line on a stock board's serial console, and Enter. */
+  type(line) {
+    fs.writeSync(this.#keyboard.fd, `${line}\r`);
+  }
+
+  /**
+   * Waits for the console to show `pattern`, after the end of the last match. Resolves to the match,
+   * whose `input` starts there. Rejects if the model saw a driver error.
+   */
+  async expect(pattern, { timeoutMs = DEFAULT_TIMEOUT_MS } = {}) {
+    const deadline = Date.now() + timeoutMs;
+    const doing = `waiting for ${pattern}`;
+    for (;;) {
+      const match = pattern.exec(this.console.slice(this.#consoleMatched));
+      this.#check(doing);
+      if (match) {
+        this.#consoleMatched += match.index + match[0].length;
+        return match;
+      }
+      if (Date.now() > deadline) throw this.#failure(doing, `No match after ${timeoutMs} ms`);
+      await sleep(CONSOLE_POLL_MS);
+    }
   }
 
   /** Runs a script under `sh -e -o pipefail`. Rejects if the model saw a driver error. */
   async run(script, { timeoutMs = DEFAULT_TIMEOUT_MS } = {}) {
-    if (this.#busy) throw new Error('The board runs one command at a time');
-    this.#busy = true;
+    if (this.#state === 'starting') throw new Error('The board has no shell yet: see untilShell');
+    if (this.#state === 'busy') throw new Error('The board runs one command at a time');
+    this.#state = 'busy';
     fs.writeFileSync(this.path('.command'), script);
+    this.#beginCommand();
     this.#qemu.stdin.write('\n');
-    await this.#untilDone(script, timeoutMs).finally(() => (this.#busy = false));
+    await this.#untilDone(script, timeoutMs);
     const [status, stdout, stderr] = ['.status', '.stdout', '.stderr'].map((n) => this.#text(n));
     return { status: Number(status), stdout, stderr };
   }
@@ -122,12 +171,18 @@ class Board {
     fs.closeSync(file);
   }
 
-  /** Ends QEMU and deletes the board's folder. */
-  async close() {
+  /** Ends QEMU, and keeps the card and the console. */
+  async powerOff() {
     // An idle guest ends QEMU itself, which then finishes its trace file.
-    if (this.#busy) this.#qemu.kill('SIGKILL');
+    if (this.#state !== 'idle') this.#qemu?.kill('SIGKILL');
     this.#qemu?.stdin.end();
     await this.#ended;
+    await this.#keyboard?.close();
+  }
+
+  /** Ends QEMU and deletes the board's folder. */
+  async close() {
+    await this.powerOff();
     fs.rmSync(this.folder, { recursive: true, force: true });
   }
 
@@ -135,21 +190,24 @@ class Board {
     return fs.readFileSync(this.path(name), 'utf8');
   }
 
+  #beginCommand() {
+    this.#commandDone = new Promise((end) => (this.#endCommand = end));
+  }
+
   async #untilDone(doing, timeoutMs) {
     const deadline = setTimeout(() => {
       this.#complaints += `No end after ${timeoutMs} ms`;
       this.#qemu.kill('SIGKILL');
     }, timeoutMs);
-    const problems = [];
-    let line;
-    while ((line = (await this.#lines.next()).value) !== 'done' && line !== undefined) {
-      problems.push(line);
-    }
+    await Promise.race([this.#commandDone, this.#ended]);
     clearTimeout(deadline);
-    if (line === undefined) {
-      await this.#ended;
-      problems.push(`QEMU ended: ${this.#complaints}`);
-    }
+    this.#state = 'idle';
+    this.#check(doing);
+  }
+
+  #check(doing) {
+    const problems = this.#problems.splice(0);
+    if (this.#hasEnded) problems.push(`QEMU ended: ${this.#complaints}`);
     if (problems.length > 0) throw this.#failure(doing, problems.join('\n'));
   }
 
@@ -159,11 +217,11 @@ class Board {
   }
 }
 
-/** Resolves to a board at its prompt, with no driver on the controller. Close it afterwards. */
-export async function boot(options = {}) {
-  const board = new Board(options);
+async function start(machine) {
+  const board = new Board(machine);
   try {
     await board.start();
+    if (machine.hasShell) await board.untilShell();
   } catch (error) {
     await board.close();
     throw error;
@@ -171,6 +229,12 @@ export async function boot(options = {}) {
   return board;
 }
 
+/** Resolves to a generic board, with no driver on the controller. Close it afterwards. */
+export async function boot(options = {}) {
+  return start(describeMachine(options));
+}
+
+const boardsOfTest = new WeakMap();
 const turns = new WeakMap();
 let lastTurnOver = Promise.resolve();
 
@@ -183,10 +247,22 @@ function awaitTurn(t) {
   return turns.get(t);
 }
 
-/** `boot`, for a board that closes when the ava test `t` ends. A file's tests take turns. */
-export async function bootFor(t, options) {
+/**
+ * Starts a machine that closes when the ava test `t` ends. A file's tests take turns. An earlier
+ * board of this test that has the same card is switched off first.
+ */
+export async function startFor(t, machine) {
   await awaitTurn(t);
-  const board = await boot(options);
+  const earlier = boardsOfTest.get(t) ?? [];
+  const image = machine.image && resolve(machine.image);
+  await Promise.all(earlier.filter((each) => each.image === image).map((each) => each.powerOff()));
+  const board = await start(machine);
+  boardsOfTest.set(t, [...earlier, board]);
   t.teardown(() => board.close());
   return board;
+}
+
+/** `boot`, for the ava test `t`. */
+export async function bootFor(t, options) {
+  return startFor(t, describeMachine(options));
 }

@@ -17,9 +17,15 @@ export async function loadLinuxDriver(board, options = {}) {
     insmod /lib/modules/${cardDriver}.ko
     insmod /lib/modules/davinci_mmc.ko use_dma=${Number(dma)} ${parameters}
     ${waitFor(cardDriver === 'mmc_block' ? '/dev/mmcblk0' : `${CARD_DEVICE}/driver`)}`);
-  // By PIO this driver never gets past a request's second segment, and puts the later ones' data
-  // there. witness.test.mjs shows it. A request of one page has no third segment.
-  if (!dma && cardDriver === 'mmc_block') await board.sh(`echo 4 >${REQUEST_KIB}`);
+  if (!dma && cardDriver === 'mmc_block') await limitRequestsToOnePage(board);
+}
+
+/**
+ * By PIO, Linux's driver never gets past a request's second segment, and puts the later ones' data
+ * there. linux-drivers.test.mjs shows it. A request of one page has no third segment.
+ */
+export async function limitRequestsToOnePage(board) {
+  await board.sh(`echo 4 >${REQUEST_KIB}`);
 }
 
 export async function unloadLinuxDriver(board) {
@@ -35,13 +41,13 @@ export async function unloadUio(board) {
   await board.sh('rmmod uio_pdrv_genirq');
 }
 
-/** The VIC's lines, as in board.dts. */
+/** The interrupt lines of a DM644x, which the generic board has on every chip. */
 export const LINE = { mmc: 26, edmaDone: 16, edmaError: 17 };
 
 /** Linux's number for one of those lines, and how often it has fired, from /proc/interrupts. */
 export async function interruptOn(board, line) {
   const table = await board.sh('cat /proc/interrupts');
-  const row = table.match(new RegExp(`^ *(\\d+): +(\\d+) +VIC +${line} `, 'm'));
+  const row = table.match(new RegExp(`^ *(\\d+): +(\\d+) +\\w+ +${line} `, 'm'));
   if (!row) throw new Error(`No handler on line ${line}:\n${table}`);
   return { irq: Number(row[1]), count: Number(row[2]) };
 }

@@ -26,6 +26,7 @@ const CLOCKS = {
 };
 
 const DEFAULTS = {
+  board: 'generic',
   soc: 'dm644x',
   slot: 0,
   settings: 'boot=ready reading=linux',
@@ -36,6 +37,8 @@ const DEFAULTS = {
   ramBytes: 64 * MiB,
   bufferBytes: 2 * MiB,
   editDeviceTree: (source) => source,
+  hasShell: true,
+  software: genericLinux,
 };
 
 /** Fills in the defaults, and lays out RAM: the DMA buffer starts 1 MiB into its top 4 MiB. */
@@ -63,6 +66,23 @@ function compileDeviceTree(machine, path) {
   return path;
 }
 
+/** The arguments that every kernel gets, whatever a test adds. */
+export function basicArguments({ cpu }, terminal) {
+  // An ARM926 gives wrong data for an unaligned access and QEMU does not, so make one fatal.
+  const alignment = cpu === 'arm926' ? ' alignment=5' : '';
+  // lpj is what Linux would spend a while measuring: its delay loop's turns in a 10 ms tick.
+  return `console=${terminal} lpj=1250000${alignment}`;
+}
+
+function genericLinux(machine, folder) {
+  return [
+    ['-kernel', part(machine.cpu, 'zImage')],
+    ['-initrd', part(machine.cpu, 'initramfs.cpio')],
+    ['-dtb', compileDeviceTree(machine, join(folder, '.dtb'))],
+    ['-append', `${basicArguments(machine, 'ttyAMA0')} ${machine.kernelArguments}`],
+  ];
+}
+
 function optionList(options) {
   return Object.entries(options)
     .filter(([, value]) => value !== undefined)
@@ -74,33 +94,32 @@ function optionList(options) {
 export function qemuArguments(machine, folder) {
   const board = optionList({
     type: 'davinci',
+    board: machine.board,
     'memory-backend': 'ram',
     library: part('model', 'model.so'),
     settings: `soc=${machine.soc} slot=${machine.slot} ${machine.settings}`,
     image: machine.card === null ? undefined : machine.image,
     card: machine.card ?? undefined,
     trace: machine.trace,
+    warnings: '.warnings',
+    typed: machine.typed,
+    'gpio-high': machine.gpioHigh?.join(' '),
+    'card-detected': Number(machine.cardDetected ?? machine.card !== null),
+    locked: Number(machine.locked ?? false),
     controller: machine.controller,
     'ram-base': machine.ramBase,
     'linux-bytes': machine.linuxBytes,
     'buffer-base': machine.bufferBase,
     'buffer-bytes': machine.bufferBytes,
   });
-  // An ARM926 gives wrong data for an unaligned access and QEMU does not, so make one fatal.
-  const alignment = machine.cpu === 'arm926' ? 'alignment=5' : '';
-  // lpj is what Linux would spend a while measuring: its delay loop's turns in a 10 ms tick.
-  const kernelArguments = `console=ttyAMA0 lpj=1250000 ${alignment}`;
   return [
     ['-machine', board],
     ['-cpu', machine.cpu],
     ['-m', `${machine.ramBytes / MiB}M`],
     ['-object', `memory-backend-file,id=ram,mem-path=.ram,size=${machine.ramBytes},share=on`],
     ['-icount', CLOCKS[machine.clock]],
-    ['-kernel', part(machine.cpu, 'zImage')],
-    ['-initrd', part(machine.cpu, 'initramfs.cpio')],
-    ['-dtb', compileDeviceTree(machine, join(folder, '.dtb'))],
-    ['-append', `${kernelArguments} ${machine.kernelArguments}`],
-    ['-serial', 'file:.console'],
+    ...machine.software(machine, folder),
+    ['-serial', 'pipe:.console'],
     ['-semihosting-config', 'enable=on,userspace=on'],
     ['-display', 'none', '-nodefaults'],
   ].flat();
