@@ -26,6 +26,7 @@
 #include "sysemu/sysemu.h"
 
 #include "options.c"
+#include "clock.c"
 #include "address-map.c"
 #include "model.c"
 #include "interrupts.c"
@@ -46,16 +47,18 @@ static const struct {
   const char* name;
   void (*create)(ARMCPU* cpu, MemoryRegion* ram);
   int linux_machine_number;
+  bool high_vectors;  // U-Boot puts its vectors wherever the CPU has them after a reset
 } BOARDS[] = {
-    {"generic", create_generic_board, DEVICE_TREE_ONLY},
-    {"dm644x-evm", create_dm644x_evm, 901},
-    {"ev3", create_ev3, DEVICE_TREE_ONLY},
+    {"generic", create_generic_board, DEVICE_TREE_ONLY, false},
+    {"dm644x-evm", create_dm644x_evm, 901, false},
+    {"ev3", create_ev3, DEVICE_TREE_ONLY, true},
 };
 
-static ARMCPU* create_cpu(const char* type) {
+static ARMCPU* create_cpu(const char* type, bool high_vectors) {
   ARMCPU* cpu = ARM_CPU(object_new(type));
   // QEMU's ARM926 has a floating-point unit, and TI's has none.
   if (cpu->midr == ARM926_ID) cpu->isar.mvfr0 = 0;
+  cpu->reset_hivecs = high_vectors;
   qdev_realize(DEVICE(cpu), NULL, &error_fatal);
   return cpu;
 }
@@ -68,7 +71,7 @@ static void init_machine(MachineState* machine) {
   while (index < ARRAY_SIZE(BOARDS) && g_strcmp0(BOARDS[index].name, options.board)) index++;
   require(index < ARRAY_SIZE(BOARDS), "board= must be generic, dm644x-evm or ev3");
 
-  ARMCPU* cpu = create_cpu(machine->cpu_type);
+  ARMCPU* cpu = create_cpu(machine->cpu_type, BOARDS[index].high_vectors);
   memory_region_add_subregion(get_system_memory(), options.ram_base, machine->ram);
   BOARDS[index].create(cpu, machine->ram);
   boot.board_id = BOARDS[index].linux_machine_number;

@@ -59,14 +59,14 @@ static void warning(void* opaque, const char* message) {
   if (g_hash_table_add(listed, g_strdup(message))) dprintf(fileno(warnings), "%s\n", message);
 }
 
-static void catch_up(void) { api.advance(model, qemu_clock_get_ns(QEMU_CLOCK_VIRTUAL)); }
+static void catch_up(void) { api.advance(model, now_ns()); }
 
 // An early wake-up is harmless, and far cheaper than moving the timer at every access.
 static void plan_wake_up(void) {
   uint64_t due = api.next_interrupt_ns(model);
   if (due >= wake_up_ns) return;
   wake_up_ns = due;
-  timer_mod_ns(wake_up, due);
+  set_alarm(wake_up, due);
 }
 
 static void on_wake_up(void* opaque) {
@@ -77,8 +77,7 @@ static void on_wake_up(void* opaque) {
 
 static void trace_access(char kind, uint32_t address, uint32_t value) {
   if (!trace) return;
-  fprintf(trace, "%" PRId64 " %c %08x %08x\n", qemu_clock_get_ns(QEMU_CLOCK_VIRTUAL), kind, address,
-          value);
+  fprintf(trace, "%" PRId64 " %c %08x %08x\n", now_ns(), kind, address, value);
 }
 
 static bool in_user_mode(void) { return arm_current_el(&ARM_CPU(first_cpu)->env) == 0; }

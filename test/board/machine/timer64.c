@@ -2,7 +2,7 @@
 // TI's Timer64, as Linux and U-Boot use it: TIM34 is a free-running clock and TIM12 a one-shot.
 
 enum { TIM34 = 0x14, PRD12 = 0x18, TCR = 0x20, TGCR = 0x24, TIMER64_BYTES = 0x80 };
-enum { TCR_ENAMODE12 = 3 << 6 };
+enum { TCR_ENAMODE12 = 3 << 6, UBOOT_READ_NS = 20000 };
 
 static struct {
   uint32_t hz;
@@ -14,13 +14,15 @@ static struct {
 static uint64_t timer64_read(void* opaque, hwaddr offset, unsigned bytes) {
   uint32_t stored = timer64.registers[offset / 4];
   if (offset != TIM34) return stored;
-  int64_t ns = qemu_clock_get_ns(QEMU_CLOCK_VIRTUAL) - timer64.tim34_written_ns;
   uint32_t prescaler = extract32(timer64.registers[TGCR / 4], 8, 4) + 1;
+  // Only U-Boot uses the prescaler. It waits by reading this register, which is slow in QEMU.
+  if (prescaler > 1) skip_time(UBOOT_READ_NS);
+  int64_t ns = now_ns() - timer64.tim34_written_ns;
   return (uint32_t)(stored + muldiv64(ns, timer64.hz, NANOSECONDS_PER_SECOND) / prescaler);
 }
 
 static void timer64_write(void* opaque, hwaddr offset, uint64_t value, unsigned bytes) {
-  int64_t now = qemu_clock_get_ns(QEMU_CLOCK_VIRTUAL);
+  int64_t now = now_ns();
   bool was_running = timer64.registers[TCR / 4] & TCR_ENAMODE12;
   uint32_t period = timer64.registers[PRD12 / 4];
   timer64.registers[offset / 4] = value;
@@ -29,7 +31,7 @@ static void timer64_write(void* opaque, hwaddr offset, uint64_t value, unsigned 
   if (!(value & TCR_ENAMODE12)) {
     timer_del(timer64.one_shot);
   } else if (!was_running && period > 0) {
-    timer_mod_ns(timer64.one_shot, now + muldiv64(period, NANOSECONDS_PER_SECOND, timer64.hz) + 1);
+    set_alarm(timer64.one_shot, now + muldiv64(period, NANOSECONDS_PER_SECOND, timer64.hz) + 1);
   }
 }
 
