@@ -11,6 +11,7 @@
       "target_name": "mmcsd",
       "sources": [
         "native/core/dev_mem.cc",
+        "native/core/exit_write.cc",
         "native/core/uio.cc",
         "native/addon/addon.cc",
         "native/addon/uio_binding.cc"

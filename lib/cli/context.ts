@@ -49,6 +49,7 @@ export class Context<Flags = object> {
   readonly status: StatusLine;
   readonly recoveries: Partial<Record<RecoveryStep, number>> = {};
   private shown: number = 0;
+  private hasWarned: boolean = false;
 
   constructor(
     readonly environment: Environment,
@@ -65,6 +66,7 @@ export class Context<Flags = object> {
       ...driverOptions(this.flags),
       on: {
         recovery: (event) => this.noteRecovery(event),
+        warning: ({ message }) => this.warnOnce(message),
         ...(this.flags.trace && { command: trace }),
       },
     };
@@ -122,6 +124,12 @@ export class Context<Flags = object> {
     throwIfAborted(this.environment.signal);
     if (/^y(es)?$/i.test(answer.trim())) return;
     throw new MmcsdError('NOT_CONFIRMED', 'nothing was changed; answer y, or add --yes');
+  }
+
+  /** A governor may change the clock many times a second. */
+  private warnOnce(message: string): void {
+    if (!this.hasWarned) this.status.say(`warning: ${message}`);
+    this.hasWarned = true;
   }
 
   private noteRecovery({ step, message }: RecoveryEvent): void {

@@ -6,7 +6,7 @@ import type { DriverOptions } from '../driver/card/options.js';
 import type { Host } from '../driver/host/host.js';
 import type { Channel } from '../driver/link/channel.js';
 import type { DoctorFinding } from '../driver/soc/doctor.js';
-import type { LocalBoard } from '../tools/selftest/local-board.js';
+import type { LocalBoard } from '../driver/soc/local-board.js';
 
 /** The flags with which a runtime names controllers other than this machine's. */
 export interface TargetFlags {

@@ -7,9 +7,11 @@ import { checkDriverOptions, type DriverOptions } from '../driver/card/options.j
 import type { Limits } from '../driver/card/protocol/limits.js';
 import { SOC_NAMES } from '../driver/soc/board.js';
 import { parseMemoryRange } from '../driver/soc/dma-buffer.js';
+import type { BoardOptions } from '../driver/soc/preflight.js';
+import { parseGpioLine } from '../driver/soc/switches.js';
 import type { TargetFlags } from './environment.js';
 
-type DriverFlags = Pick<DriverOptions, 'soc' | 'slot' | 'mode' | 'wait' | 'dmaBuffer' | 'width'>;
+type DriverFlags = BoardOptions & Pick<DriverOptions, 'mode' | 'wait' | 'width' | 'ignoreLockTab'>;
 
 export interface CommonFlags extends TargetFlags, DriverFlags, Partial<Limits> {
   readonly json?: boolean;
@@ -64,10 +66,17 @@ export function addControllerFlags(command: Command): void {
   addOptions(command, 'Controller:', [
     choice('--soc <chip>', 'the chip, if the OS does not say', SOC_NAMES),
     flag('--slot <n>', "which of the chip's controllers: 0 (default) or 1", parseInteger),
+    new Option('--take-over', "borrow the controller from the kernel's driver, if that is safe"),
     choice('--mode <mode>', 'who moves the data', ['dma', 'pio']),
     choice('--wait <how>', 'how to wait', ['irq', 'poll']),
     flag('--dma-buffer <size@address>', 'memory outside System RAM, for EDMA', parseMemoryRange),
     flag('--reference-clock <hz>', "the board's crystal, if it is not the usual one", parseHertz),
+    flag('--card-detect-gpio <line>', 'low while a card is in: 64, or 64:inverted', parseGpioLine),
+    flag(
+      '--lock-tab-gpio <line>',
+      'high while the lock tab is set: 65, or 65:inverted',
+      parseGpioLine,
+    ),
   ]);
 }
 
@@ -88,6 +97,7 @@ export function addCardFlags(command: Command): void {
       "a locked card's password; other users can see it in ps",
     ).conflicts('passwordFile'),
     new Option('--password-file <file>', 'the same, from a file of one line'),
+    new Option('--ignore-lock-tab', "write although the card's lock tab is set"),
     new Option('--trace', 'print each bus command on standard error'),
   ]);
 }
@@ -96,8 +106,10 @@ export function driverOptions(flags: CommonFlags): DriverOptions {
   const { soc, slot, mode, wait, dmaBuffer, width } = flags;
   const { retries, readTimeoutMs, busyTimeoutMs, recoveryTimeoutMs } = flags;
   const limits = { retries, readTimeoutMs, busyTimeoutMs, recoveryTimeoutMs };
+  const { takeOver, cardDetectGpio, lockTabGpio, ignoreLockTab } = flags;
+  const board = { soc, slot, dmaBuffer, takeOver, cardDetectGpio, lockTabGpio };
   const clocks = { referenceHz: flags.referenceClock, clockHz: flags.clock };
-  const options = { soc, slot, mode, wait, dmaBuffer, width, limits, ...clocks };
+  const options = { ...board, mode, wait, width, limits, ignoreLockTab, ...clocks };
   checkDriverOptions(options);
   return options;
 }

@@ -10,6 +10,7 @@ export type { CardKind, Partition, Progress, RecoveryStep } from './block-device
 export type { FifoOptions } from './host/fifo.js';
 export type { BusSettings, BusWidth, Framing, ResponseKind } from './host/host.js';
 export type { MemoryRange, SocName } from './soc/board.js';
+export type { GpioLine } from './soc/switches.js';
 export type { OperationOptions, TransferOptions, WriteFromOptions } from './card/card.js';
 export type { CardEvents, CommandEvent, RecoveryEvent } from './card/protocol/events.js';
 export type { CardInfo, CardRegisters } from './card/info.js';

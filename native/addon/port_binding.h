@@ -9,8 +9,8 @@
 
 namespace mmcsd {
 
-// The PortBinding of lib/driver/port/binding.ts over `machine`, which is destroyed when that is closed or
-// collected. `makeError` is a MakeError.
+// The PortBinding of lib/driver/port/binding.ts over `machine`, which is destroyed when that is
+// closed or collected. `makeError` is a MakeError.
 Napi::Object bindPort(std::unique_ptr<Machine> machine, const Napi::Value& makeError);
 
 }  // namespace mmcsd

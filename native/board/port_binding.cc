@@ -3,6 +3,7 @@
 #include <memory>
 
 #include "../core/dev_mem.h"
+#include "../core/exit_write.h"
 #include "../core/uio.h"
 #include "call.h"
 #include "parts.h"
@@ -216,6 +217,14 @@ JSValue openUio(const Call& call) {
   return Uios::wrap(call.js, std::move(uio));
 }
 
+JSValue armExitWrite(const Call& call) {
+  Text path, text;
+  int descriptor = -1;
+  if (!call.take(path, text)) return JS_EXCEPTION;
+  const Failure failure = writeOnExit(path.get(), text.get(), descriptor);
+  return call.finish(failure, JS_NewInt32(call.js, descriptor));
+}
+
 }  // namespace
 
 void exportPort(JSContext* js, JSValue native) {
@@ -243,6 +252,7 @@ void exportPort(JSContext* js, JSValue native) {
   Uios::add<&UioBinding::descriptor>(js, uio, "descriptor", 0);
   Uios::add<&UioBinding::hasFired>(js, uio, "hasFired", 0);
   Uios::add<&UioBinding::close>(js, uio, "close", 0);
+  addFunction<armExitWrite>(js, native, "writeOnExit", 2);
   addFunction<openUio>(js, native, "openUio", 1);
 }
 

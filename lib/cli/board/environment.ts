@@ -4,7 +4,8 @@ import { onFile } from '../../common/files.js';
 import { KIB } from '../../common/quantity.js';
 import type { Channel } from '../../driver/link/channel.js';
 import { type DoctorFinding, examineBoard } from '../../driver/soc/doctor.js';
-import { preflight } from '../../driver/soc/preflight.js';
+import { type LocalBoard, reachBoard } from '../../driver/soc/local-board.js';
+import { withTakeOver } from '../../driver/soc/preflight.js';
 import { BoardAbortController, type BoardAbortSignal } from '../../runtime/board/abort.js';
 import { bytesOf, fromUtf8 } from '../../runtime/board/encoding.js';
 import { native } from '../../runtime/board/native.js';
@@ -13,7 +14,6 @@ import { NAME, print, thisProcess } from '../../runtime/board/process.js';
 import { STDERR, STDIN, STDOUT, Stream } from '../../runtime/board/streams.js';
 import { timers } from '../../runtime/board/timers.js';
 import { runtime } from '../../runtime/board/tools.js';
-import type { LocalBoard } from '../../tools/selftest/local-board.js';
 import type { Environment } from '../environment.js';
 
 /** The package's version, which the bundler fills in. */
@@ -114,11 +114,13 @@ export function boardEnvironment(): Environment {
     openHost: openBoard,
     openLocalBoard(options, target): LocalBoard {
       refuseOtherTargets(target);
-      return { system, connect: () => ({ board: preflight(system, options), port: openPort() }) };
+      return reachBoard(system, openPort, withTakeOver(options, thisProcess.env));
     },
     examine(options, target): Promise<DoctorFinding[]> {
       refuseOtherTargets(target);
-      return Promise.resolve(examineBoard(system, options, openPort));
+      return Promise.resolve(
+        examineBoard(system, withTakeOver(options, thisProcess.env), openPort),
+      );
     },
     openChannel,
   };

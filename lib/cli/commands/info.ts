@@ -13,6 +13,12 @@ import { table } from '../table.js';
 
 type Row = [string, string | false | undefined];
 
+const LOCK_TAB = {
+  set: 'set',
+  clear: 'not set',
+  unknown: 'cannot be seen on this board, so it does not stop writes',
+};
+
 function describeLife(code: number): string {
   if (code === 0) return 'not given';
   return code > 10 ? 'exceeded' : `up to ${10 * code}% used`;
@@ -69,6 +75,7 @@ function describeInfo(info: CardInfo): string {
   const rows = table([
     ['Card', info.kind + (info.locked ? ', locked' : '')],
     ...registerRows(info),
+    ['Lock tab', LOCK_TAB[info.lockTab]],
     ['Bus', describeBus(info) + (info.highSpeed ? ', high speed' : '')],
     ['Controller', describeController(info, info.modelled)],
   ]);

@@ -160,7 +160,7 @@ export const selftest: CommandSpec<SelftestFlags> = {
         exitStatus: exitStatus(report),
       };
     } finally {
-      localBoard?.close?.();
+      await localBoard?.close?.();
     }
   },
 };

@@ -4,11 +4,11 @@ import { MmcsdError, refuseArgument } from '../../common/errors.js';
 import { parseInteger } from '../../common/quantity.js';
 import type { DriverOptions } from '../../driver/card/options.js';
 import { type DoctorFinding, examineBoard } from '../../driver/soc/doctor.js';
-import { preflight } from '../../driver/soc/preflight.js';
+import { type LocalBoard, reachBoard } from '../../driver/soc/local-board.js';
+import { withTakeOver } from '../../driver/soc/preflight.js';
 import { checkOptions, type OpenOptions, openTarget } from '../../runtime/node/open.js';
-import { openDevMem, systemAt } from '../../runtime/node/this-machine.js';
+import { openPort, thisSystem } from '../../runtime/node/this-machine.js';
 import { Simulator } from '../../sim/simulator.js';
-import type { LocalBoard } from '../../tools/selftest/local-board.js';
 import type { TargetFlags } from '../environment.js';
 import { addOptions, flag } from '../flags.js';
 
@@ -48,11 +48,7 @@ export function openLocalBoard(
   if (via !== undefined) return undefined;
   if (file !== undefined)
     return new Simulator({ soc: options.soc, slot: options.slot, file, card });
-  const system = systemAt('/');
-  return {
-    system,
-    connect: () => ({ board: preflight(system, options), port: openDevMem('/dev/mem') }),
-  };
+  return reachBoard(thisSystem, openPort, withTakeOver(options, process.env));
 }
 
 export async function examine(
@@ -66,7 +62,7 @@ export async function examine(
     );
   }
   if (!openOptions(options, target).sim)
-    return examineBoard(systemAt('/'), options, () => openDevMem('/dev/mem'));
+    return examineBoard(thisSystem, withTakeOver(options, process.env), openPort);
   const host = await openTarget(openOptions(options, target));
   await host.close();
   return [

@@ -11,7 +11,7 @@ import type { Password } from './operations/protection.js';
 import { changeLock, changeWriteProtection, passwordBytes } from './operations/protection.js';
 import { type RawCommand, type RawReply, sendRaw } from './operations/raw.js';
 import { LOWEST_CLOCK_HZ } from './options.js';
-import type { CardEvents } from './protocol/events.js';
+import { type CardEvents, EVENT_NAMES } from './protocol/events.js';
 import { type Limits, withLimits } from './protocol/limits.js';
 import type { Session } from './protocol/session.js';
 import { type ChunkedTransfer, readInChunks, writeInChunks } from './queue/chunked-transfer.js';
@@ -74,6 +74,7 @@ export class Card implements BlockDevice {
       session.identity,
       session.wanted,
       session.slowedBy,
+      session.bus.switches,
     ];
     if (!this.#info?.of.every((each, at) => each === of[at]))
       this.#info = { of, value: describeCard(session) };
@@ -95,12 +96,12 @@ export class Card implements BlockDevice {
     return this.#parts.session.bus.host.now();
   }
 
-  /** Listens to each step of recovery, or to each bus command. Returns a function that stops it. */
+  /** Listens to steps of recovery, bus commands or warnings. Returns a function that stops it. */
   on<Name extends keyof CardEvents>(
     name: Name,
     listener: (event: CardEvents[Name]) => void,
   ): () => void {
-    checkChoice(name, 'the event', ['recovery', 'command']);
+    checkChoice(name, 'the event', EVENT_NAMES);
     return this.#parts.session.bus.events.on(name, listener);
   }
 

@@ -24,6 +24,8 @@ export interface CardRegisters {
 /** A card, and how it is driven. A locked SD card gives only the fields of its CID and CSD. */
 export interface CardInfo extends Omit<DecodedRegisters, keyof CidFields>, CidFields, DeviceInfo {
   readonly capacityBytes: number;
+  /** Only the slot's switch can tell, and many slots have none that can be read. */
+  readonly lockTab: 'set' | 'clear' | 'unknown';
   /** Erasing is quick for whole, aligned units of this size; the rest is overwritten. */
   readonly eraseUnitBytes: number;
   readonly powerUpMs: number;
@@ -68,19 +70,24 @@ function whyThisBus({
     return slowedBy ? `${runs}, lowered because ${problemOf(slowedBy)}.` : `${runs}, as was set.`;
   }
   if (capabilities.isLocked) return `${runs}, as the card is locked.`;
+  const { maxClockHz, maxWidth } = bus.host.info;
   const isShared = (bus.identities?.length ?? 1) > 1;
   const source = isShared
     ? 'a shared bus allows'
     : top.clockHz < capabilities.topClockHz
-      ? 'was asked for'
+      ? top.clockHz === maxClockHz
+        ? 'the device tree allows'
+        : 'was asked for'
       : 'the card allows';
   const lines =
     actual.width === 1 && !isShared
       ? capabilities.topWidth === 1
         ? '; the card has one data line'
-        : '; one line was asked for'
+        : maxWidth === 1
+          ? '; the device tree gives the slot one line'
+          : '; one line was asked for'
       : '';
-  const from = formatHertz(bus.host.info.functionClockHz);
+  const from = formatHertz(bus.functionClockHz);
   const limit = Math.min(userLimit.clockHz, top.clockHz);
   return `${runs}: the nearest that ${from} divides to, up to the ${formatHertz(limit)} that ${source}${lines}.`;
 }
@@ -94,13 +101,18 @@ export function describeCard(session: Session): CardInfo {
   const { soc, slot, mode, wait, modelled, notes } = bus.host.info;
   const fields = session.fields as DecodedRegisters & CidFields;
   const { scr, ssr, extCsd } = capabilities;
+  const { isTabSet } = bus.switches;
   return {
     ...fields,
     kind: kindOf(session),
     capacityBytes: sectors * SECTOR_BYTES,
     sectors,
     locked: capabilities.isLocked,
-    writeProtected: fields.permanentWriteProtect === true || fields.temporaryWriteProtect === true,
+    writeProtected:
+      bus.isTabInForce ||
+      fields.permanentWriteProtect === true ||
+      fields.temporaryWriteProtect === true,
+    lockTab: isTabSet === undefined ? 'unknown' : isTabSet ? 'set' : 'clear',
     eraseUnitBytes: eraseUnitBytes(fields),
     erasedByte: erasedByte(fields),
     powerUpMs: Math.round(identity.powerUpUs / 1000),

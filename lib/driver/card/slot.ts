@@ -1,12 +1,12 @@
 import type { Cancellation } from '../../common/errors.js';
 import { hasCode, ignore, MmcsdError, throwIfAborted } from '../../common/errors.js';
-import type { BusSettings, BusWidth, Host } from '../host/host.js';
+import type { BusSettings, Host } from '../host/host.js';
 import { Card, type CardParts } from './card.js';
-import type { CardOptions } from './options.js';
+import { busLimit, type CardOptions } from './options.js';
 import { Bus, type Identity } from './protocol/bus.js';
 import { Emitter } from './protocol/events.js';
 import { isTransient } from './protocol/explain.js';
-import { identify } from './protocol/identify.js';
+import { identify, noCardError } from './protocol/identify.js';
 import { DEFAULT_LIMITS, withLimits } from './protocol/limits.js';
 import { readStatus } from './protocol/resync.js';
 import { Session } from './protocol/session.js';
@@ -43,14 +43,15 @@ export class Slot<C extends Card = Card> {
 
   /** @internal */
   constructor(host: Host, options: CardOptions, makeCard?: (parts: CardParts) => C) {
-    const { clockHz = 1e9, width = 4, on = {} } = options;
-    const bus = (this.#bus = new Bus(host, withLimits(DEFAULT_LIMITS, options.limits)));
+    const { on = {}, limits, ignoreLockTab } = options;
+    const bus = (this.#bus = new Bus(host, withLimits(DEFAULT_LIMITS, limits), ignoreLockTab));
     if (on.recovery) bus.events.on('recovery', on.recovery);
     if (on.command) bus.events.on('command', on.command);
+    if (on.warning) bus.events.on('warning', on.warning);
     // If this fails, so does the next call, which has a caller to tell.
     const powerDown = (): void => void host.powerDown().catch(ignore);
     this.#scheduler = new Scheduler(bus, options.powerSave ? powerDown : undefined);
-    this.#userLimit = { clockHz, width: Math.min(width, host.info.maxWidth) as BusWidth };
+    this.#userLimit = busLimit(options, host.info);
     this.#makeCard = makeCard ?? ((parts): C => new Card(parts) as C);
   }
 
@@ -64,10 +65,7 @@ export class Slot<C extends Card = Card> {
     try {
       const [card] = await this.#open(() => this.close());
       if (card) return card;
-      throw new MmcsdError(
-        'NO_CARD',
-        'no card answers; check that one is in the slot, pushed fully home',
-      );
+      throw noCardError(this.#bus);
     } catch (error) {
       await this.close();
       throw error;

@@ -11,6 +11,9 @@ const SETTLE_US = 10;
 /** BSYDNE only wakes a busy wait early: MMCST1 decides, and is read at least this often. */
 const BUSY_LOOK_US = 20_000;
 
+/** One clock short of the longest response time-out. Every other driver sets the longest. */
+const OUR_TOR = R.TOR_MAX - 1;
+
 const WIDTH_BITS = { 1: 0, 4: R.WIDTH0, 8: R.WIDTH1 };
 const RESPONSE_BITS: Record<ResponseKind, number> = {
   none: 0,
@@ -45,7 +48,7 @@ export class Controller {
     readonly port: Port,
     readonly registers: Registers,
     readonly soc: SocProfile,
-    private readonly functionClockHz: number,
+    private functionClockHz: number,
     interrupt: Interrupt | undefined,
   ) {
     this.events = new Events(port, registers, interrupt);
@@ -53,6 +56,8 @@ export class Controller {
 
   /** SPRUE30B 2.9. It assumes nothing of what a boot loader or a killed process left. */
   initialise(bus: BusSettings): void {
+    this.clock = this.readTimeoutUs = -1;
+    this.hasBlocks = true;
     this.registers.write(R.MMCIM, 0);
     this.registers.write(R.MMCCTL, R.CMDRST | R.DATRST);
     this.configure(bus);
@@ -89,6 +94,18 @@ export class Controller {
     this.bus = { clockHz: Math.floor(this.functionClockHz / ((isDiv4 ? 4 : 2) * divider)), width };
     this.writeControl(0);
     return this.bus;
+  }
+
+  /** Divides anew, so that the card's clock is no faster than before. */
+  followFunctionClock(hertz: number): void {
+    this.functionClockHz = hertz;
+    this.readTimeoutUs = -1;
+    this.configure(this.bus);
+  }
+
+  /** False once another driver has set the controller up. It costs one read. */
+  isAsWeLeftIt(): boolean {
+    return (this.registers.read(R.MMCTOR) & R.TOR_MAX) === OUR_TOR;
   }
 
   stopClock(): void {
@@ -184,7 +201,7 @@ export class Controller {
     if (us === this.readTimeoutUs) return;
     const wanted = Math.ceil((us * this.bus.clockHz) / 1e6);
     const clocks = wanted < 1 << this.soc.dataTimeoutBits ? wanted : 0;
-    this.registers.write(R.MMCTOR, R.TOR_MAX | ((clocks >>> 16) << 8));
+    this.registers.write(R.MMCTOR, OUR_TOR | ((clocks >>> 16) << 8));
     this.registers.write(R.MMCTOD, clocks & 0xffff);
     this.readTimeoutUs = us;
   }

@@ -1,11 +1,13 @@
 import { MmcsdError } from '../../common/errors.js';
 import { TurnQueue } from '../../common/turn-queue.js';
+import type { Switches } from '../soc/board.js';
 import type { Psc } from '../soc/psc.js';
 import { checkBus, checkRequest, checkWait } from './check-request.js';
 import type { Controller } from './controller.js';
 import type { Dma } from './dma-transfer.js';
 import type { FifoFormat } from './fifo.js';
 import type { BusRequest, BusSettings, DataPhase, Host, HostInfo, Reply } from './host.js';
+import type { KernelWatch } from './kernel-watch.js';
 import { DATED } from './registers.js';
 import { Sequencer } from './sequencer.js';
 
@@ -39,6 +41,7 @@ export class DavinciHost implements Host {
     format: FifoFormat,
     private readonly dma: Dma | undefined,
     private readonly power: Power,
+    private readonly watch?: KernelWatch,
   ) {
     this.sequencer = new Sequencer(controller, format, dma);
   }
@@ -48,7 +51,7 @@ export class DavinciHost implements Host {
   }
 
   async execute(request: BusRequest): Promise<Reply> {
-    const { dma, queue } = this;
+    const { dma, queue, watch } = this;
     const data = checkRequest(request, this.info);
     const dmaData = data && dma?.canTransfer(data) ? data : undefined;
     this.checkOpen();
@@ -59,7 +62,9 @@ export class DavinciHost implements Host {
       if (request.chained && !this.wasGood)
         return { startUs: this.now(), answers: [], fault: SKIPPED };
       if (!this.isPowered) await this.powerUp();
-      const reply = await this.sequencer.run(request, this.onDmaStarted);
+      watch?.check();
+      let reply = await this.sequencer.run(request, this.onDmaStarted);
+      if (watch) reply = watch.checkReply(reply);
       isGood = !reply.fault;
       return reply;
     } finally {
@@ -79,7 +84,9 @@ export class DavinciHost implements Host {
     return this.call(async () => {
       checkBus(bus, this.info);
       await this.powerUp();
-      return this.controller.configure(bus);
+      this.watch?.check();
+      const clockHz = Math.min(bus.clockHz, this.info.maxClockHz ?? Infinity);
+      return this.controller.configure({ clockHz, width: bus.width });
     });
   }
 
@@ -97,14 +104,20 @@ export class DavinciHost implements Host {
       const { controller } = this;
       const { events, port } = controller;
       const deadline = port.now() + us;
+      this.watch?.check();
       events.clear();
       controller.detectEdges(true);
       for (let left = us; left > 0 && !events.spin(DATED, 0); left = deadline - port.now()) {
         await port.sleepRealTime(Math.ceil(Math.min(left, EDGE_LOOK_US)));
+        this.watch?.check();
       }
       controller.detectEdges(false);
       return events.spin(DATED, 0);
     });
+  }
+
+  readSwitches(): Promise<Switches> {
+    return this.call(() => Promise.resolve(this.watch?.board.readSwitches?.() ?? {}));
   }
 
   powerDown(): Promise<void> {
@@ -117,8 +130,14 @@ export class DavinciHost implements Host {
         // Whoever had the clock running, the kernel for one, may count on it.
         if (!this.power.wasEnabled) await this.gate();
         else await this.powerUp();
+      } catch (error) {
+        if (error !== this.watch?.lost) throw error;
       } finally {
-        this.controller.port.close();
+        try {
+          this.controller.port.close();
+        } finally {
+          await this.watch?.board.giveBack?.();
+        }
       }
     }));
   }
@@ -164,6 +183,7 @@ export class DavinciHost implements Host {
 
   private async powerUp(): Promise<void> {
     if (this.isPowered) return;
+    this.watch?.askKernel();
     await this.power.psc.enable(this.power.module);
     this.isPowered = true;
     this.controller.configure(this.controller.bus);
@@ -171,6 +191,7 @@ export class DavinciHost implements Host {
 
   private async gate(): Promise<void> {
     if (!this.isPowered) return;
+    this.watch?.askKernel();
     this.controller.stopClock();
     this.isPowered = false;
     await this.power.psc.gate(this.power.module);

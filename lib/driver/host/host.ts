@@ -1,5 +1,5 @@
 // The seam between the card protocol and a controller, near or far.
-import type { SocName } from '../soc/board.js';
+import type { SocName, Switches } from '../soc/board.js';
 
 export type BusWidth = 1 | 4 | 8;
 
@@ -91,6 +91,8 @@ export interface Reply {
   readonly answers: readonly Answer[];
   /** Why the last of them failed. Data that was being read is then undefined. */
   readonly fault?: { readonly code: FaultCode; readonly controllerStatus: number };
+  /** The new rate, if the kernel has changed it. The card's clock has been divided anew. */
+  readonly functionClockHz?: number;
 }
 
 export interface HostInfo {
@@ -101,6 +103,10 @@ export interface HostInfo {
   readonly modelled: boolean;
   readonly functionClockHz: number;
   readonly maxWidth: BusWidth;
+  /** These three are absent where the board's program is of release 0.1.0. */
+  readonly maxClockHz?: number;
+  readonly hasSwitches?: boolean;
+  readonly pinDoubt?: string;
   /** The most data in one request. */
   readonly maxBytes: number;
   /** Why `mode` and `wait` are what they are. */
@@ -120,6 +126,8 @@ export interface Host {
   sleep(us: number): Promise<void>;
   /** Waits with the bus quiet. Resolves early, to true, at an edge on DAT3. */
   watchSlot(us: number): Promise<boolean>;
+  /** Only if `info.hasSwitches`. */
+  readSwitches(): Promise<Switches>;
   /** Stops the module's clock until the next call that needs it. */
   powerDown(): Promise<void>;
   /** Microseconds on the controller's side. Over a link, as of the last answer. */

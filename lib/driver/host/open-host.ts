@@ -1,9 +1,10 @@
 // From a board that has passed its preflight to a working host, step by step.
-import { hasCode, MmcsdError } from '../../common/errors.js';
+import { hasCode, ignore, MmcsdError } from '../../common/errors.js';
 import { formatBytes } from '../../common/quantity.js';
 import type { Interrupt, Port } from '../port/port.js';
 import type { Board } from '../soc/board.js';
-import { confirmChip, readFunctionClock, setUpPins } from '../soc/bring-up.js';
+import { confirmChip, FunctionClock, setUpPins } from '../soc/bring-up.js';
+import type { LocalBoard } from '../soc/local-board.js';
 import { PROFILES, type SlotProfile, slotProfile } from '../soc/profiles.js';
 import { Psc } from '../soc/psc.js';
 import { Controller, HostFault } from './controller.js';
@@ -11,7 +12,8 @@ import { DavinciHost } from './davinci-host.js';
 import { Dma, LARGEST_REQUEST_BYTES } from './dma-transfer.js';
 import { type EdmaChannels, mapEdma } from './edma.js';
 import { FifoFormat } from './fifo.js';
-import type { Host, HostInfo } from './host.js';
+import type { BusWidth, Host, HostInfo } from './host.js';
+import { KernelWatch } from './kernel-watch.js';
 import type { HostOptions } from './options.js';
 import * as R from './registers.js';
 
@@ -127,7 +129,8 @@ async function bringUp(port: Port, board: Board, options: HostOptions): Promise<
   port.claim(slot.base, R.WINDOW_BYTES);
   if (range) port.claim(range.address, range.bytes);
   confirmChip(port, soc);
-  const functionClockHz = readFunctionClock(port, soc, slot, options.referenceHz);
+  const clock = new FunctionClock(port, soc, slot, options.referenceHz);
+  const functionClockHz = clock.read();
   const psc = new Psc(port, slot.pscBase);
   const channels = await stopEdma(port, psc, slot, range !== undefined);
   let dma: Dma | undefined;
@@ -153,7 +156,10 @@ async function bringUp(port: Port, board: Board, options: HostOptions): Promise<
     wait: noIrq ? 'poll' : 'irq',
     modelled: board.modelled,
     functionClockHz,
-    maxWidth: soc.controllerVersion === 1 ? 4 : 8,
+    maxWidth: Math.min(soc.controllerVersion === 1 ? 4 : 8, board.maxWidth ?? 8) as BusWidth,
+    maxClockHz: board.maxClockHz,
+    hasSwitches: board.readSwitches !== undefined,
+    pinDoubt: board.pinDoubt,
     maxBytes: dma?.maxBytes ?? LARGEST_REQUEST_BYTES,
     notes: [
       noDma
@@ -162,7 +168,14 @@ async function bringUp(port: Port, board: Board, options: HostOptions): Promise<
       noIrq ? `Waits poll, as ${noIrq}.` : 'Interrupts end the waits, through UIO.',
     ],
   };
-  return new DavinciHost(info, controller, format, dma, power);
+  return new DavinciHost(
+    info,
+    controller,
+    format,
+    dma,
+    power,
+    new KernelWatch(controller, clock, board),
+  );
 }
 
 /** The host owns the port from here on, and closes it if it cannot start. */
@@ -171,6 +184,21 @@ export async function openHost(port: Port, board: Board, options: HostOptions = 
     return await bringUp(port, board, options);
   } catch (error) {
     port.close();
+    throw error;
+  }
+}
+
+/** `openHost`, for a host that closes the board with itself. */
+export async function openLocalHost(
+  local: Required<LocalBoard>,
+  options: HostOptions,
+): Promise<Host> {
+  const giveBack = async (): Promise<void> => local.close();
+  try {
+    const { port, board } = local.connect();
+    return await openHost(port, { ...board, giveBack }, options);
+  } catch (error) {
+    await giveBack().catch(ignore);
     throw error;
   }
 }

@@ -18,7 +18,17 @@ export interface HostOptions {
 export type ControllerOptions = HostOptions & BoardOptions;
 
 /** Those that may cross a link. A physical address never does. */
-export const LINKED_KEYS = ['soc', 'slot', 'mode', 'wait', 'referenceHz', 'fifo'] as const;
+export const LINKED_KEYS = [
+  'soc',
+  'slot',
+  'mode',
+  'wait',
+  'referenceHz',
+  'fifo',
+  'takeOver',
+  'cardDetectGpio',
+  'lockTabGpio',
+] as const;
 
 export function checkControllerOptions(options: ControllerOptions): void {
   const { fifo, dmaBuffer } = options;
@@ -27,6 +37,14 @@ export function checkControllerOptions(options: ControllerOptions): void {
   checkChoice(options.mode, 'mode', ['dma', 'pio']);
   checkChoice(options.wait, 'wait', ['irq', 'poll']);
   checkWhole(options.referenceHz ?? 1e6, 'referenceHz', 1e6);
+  checkChoice(options.takeOver, 'takeOver', [true, false]);
+  for (const key of ['cardDetectGpio', 'lockTabGpio'] as const) {
+    const gpio = options[key];
+    if (gpio === undefined) continue;
+    checkKeys(gpio, 'GPIO lines', ['line', 'inverted']);
+    checkWhole(gpio.line, `${key}.line`);
+    checkChoice(gpio.inverted, `${key}.inverted`, [true, false]);
+  }
   if (dmaBuffer !== undefined) {
     checkKeys(dmaBuffer, 'DMA buffers', ['address', 'bytes']);
     checkWhole(dmaBuffer.address, 'dmaBuffer.address');

@@ -5,6 +5,7 @@ import { checkRequest } from '../host/check-request.js';
 import type { BusRequest, BusSettings, Host, HostInfo, Reply } from '../host/host.js';
 import { dataOf, FAULT_CODES } from '../host/host.js';
 import { type ControllerOptions, LINKED_KEYS } from '../host/options.js';
+import type { Switches } from '../soc/board.js';
 import type { Channel } from './channel.js';
 import { isObject, LINK_VERSION, linkError, LONGEST_DATA } from './frames.js';
 import { Link } from './link.js';
@@ -71,6 +72,10 @@ class RemoteHost implements Host {
     return this.call('watchSlot', us);
   }
 
+  readSwitches(): Promise<Switches> {
+    return this.call('readSwitches');
+  }
+
   powerDown(): Promise<void> {
     return this.call('powerDown');
   }
@@ -100,7 +105,11 @@ export async function connect(
     const argument = Object.fromEntries(LINKED_KEYS.map((key) => [key, options[key]]));
     const info = (await link.call({ call: 'open', version: LINK_VERSION, argument })).message.value;
     if (!isHostInfo(info)) throw await link.fail(linkError('its first answer is malformed'));
-    return new RemoteHost({ ...info, notes: info.notes.map((note) => printable(note)) }, link);
+    const notes = info.notes.map((note) => printable(note));
+    return new RemoteHost(
+      { ...info, notes, pinDoubt: info.pinDoubt && printable(info.pinDoubt) },
+      link,
+    );
   } catch (error) {
     await link.end();
     throw error;

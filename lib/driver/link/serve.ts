@@ -111,6 +111,8 @@ class Server {
         return { value: await host.configure(argument as BusSettings) };
       case 'watchSlot':
         return { value: await host.watchSlot(argument as number) };
+      case 'readSwitches':
+        return { value: await host.readSwitches() };
       case 'sleep':
         return host.sleep(argument as number).then(() => ({}));
       case 'powerDown':

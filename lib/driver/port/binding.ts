@@ -29,8 +29,13 @@ const ADVICE: Partial<Record<ErrorCode, string>> = {
   DRIVER_ERROR: 'this is a fault in the driver: please report it',
 };
 
+export const NO_DEV_MEM_FIX =
+  'run `mount -t devtmpfs devtmpfs /dev` or, on a kernel without devtmpfs, `mknod /dev/mem c 1 1`';
+
 export const makeError: MakeError = (code, cause) => {
-  const advice = ADVICE[code];
+  const advice = cause.startsWith('cannot open /dev/mem (No such file')
+    ? NO_DEV_MEM_FIX
+    : ADVICE[code];
   return new MmcsdError(code, advice ? `${cause}; ${advice}` : cause);
 };
 

@@ -9,6 +9,12 @@ export interface MemoryRange {
   readonly bytes: number;
 }
 
+/** What the slot's switches say. Each is absent where it cannot be seen. */
+export interface Switches {
+  readonly hasCard?: boolean;
+  readonly isTabSet?: boolean;
+}
+
 /** All that the host must know of its surroundings, checked before any address is mapped. */
 export interface Board {
   readonly soc: SocName;
@@ -18,6 +24,16 @@ export interface Board {
   readonly dmaBuffer?: MemoryRange;
   /** What to pass to `Port.openInterrupt`; absent if the host must poll. */
   readonly uioDevice?: string;
+  /** What the slot's wiring allows, where a device tree says. */
+  readonly maxClockHz?: number;
+  readonly maxWidth?: 1 | 4 | 8;
+  readonly readSwitches?: () => Switches;
+  /** Present if silence may mean that the pins are not the controller's. It says what to do. */
+  readonly pinDoubt?: string;
+  /** Throws if a kernel driver has taken the controller since the preflight. */
+  readonly checkStillOurs?: () => void;
+  /** For once the port is closed, if the controller was borrowed from the kernel's driver. */
+  readonly giveBack?: () => Promise<void>;
   /** Only so that figures can be labelled. Nothing in the driver may act on it. */
   readonly modelled: boolean;
 }

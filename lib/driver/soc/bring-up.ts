@@ -2,7 +2,7 @@
 import { MmcsdError } from '../../common/errors.js';
 import { formatHertz } from '../../common/quantity.js';
 import { hex } from '../../common/text.js';
-import type { Port } from '../port/port.js';
+import type { Port, Registers } from '../port/port.js';
 import type { SlotProfile, SocProfile } from './profiles.js';
 
 const JTAGID = 0x28;
@@ -36,24 +36,47 @@ export function setUpPins(port: Port, soc: SocProfile, slot: SlotProfile): void 
   }
 }
 
-export function readFunctionClock(
-  port: Port,
-  { pll }: SocProfile,
-  slot: SlotProfile,
-  referenceHz: number = pll.referenceHz,
-): number {
-  const registers = port.map(pll.base, PLL_BYTES);
-  const divider = (offset: number): number => {
-    const value = registers.read(offset);
-    return value & DIVIDER_ENABLED ? (value & 0x1f) + 1 : 1;
-  };
-  let hertz = referenceHz;
-  if (registers.read(PLLCTL) & PLLEN) {
-    hertz *= pll.multiplier(registers.read(PLLM));
-    hertz /= (pll.fixedPrediv ?? divider(PREDIV)) * divider(POSTDIV);
+/** The clock that the controller divides down for the card. */
+export class FunctionClock {
+  private readonly registers: Registers;
+  private settings: number = 0;
+
+  constructor(
+    port: Port,
+    private readonly soc: SocProfile,
+    private readonly slot: SlotProfile,
+    private readonly referenceHz: number = soc.pll.referenceHz,
+  ) {
+    this.registers = port.map(soc.pll.base, PLL_BYTES);
   }
-  hertz /= divider(slot.pllDivider);
-  if (hertz >= 1e6 && hertz <= 300e6) return hertz;
-  const message = `the PLL gives a function clock of ${formatHertz(hertz)}, which cannot be right; check --soc and --reference-clock`;
-  throw new MmcsdError('NO_CONTROLLER', message);
+
+  read(): number {
+    const { registers } = this;
+    const { pll } = this.soc;
+    const divider = (offset: number): number => {
+      const value = registers.read(offset);
+      return value & DIVIDER_ENABLED ? (value & 0x1f) + 1 : 1;
+    };
+    // First, so that a change in the middle of this shows as one afterwards.
+    if (pll.isScaled) this.settings = this.readSettings();
+    let hertz = this.referenceHz;
+    if (registers.read(PLLCTL) & PLLEN) {
+      hertz *= pll.multiplier(registers.read(PLLM));
+      hertz /= (pll.fixedPrediv ?? divider(PREDIV)) * divider(POSTDIV);
+    }
+    hertz /= divider(this.slot.pllDivider);
+    if (hertz >= 1e6 && hertz <= 300e6) return hertz;
+    const message = `the PLL gives a function clock of ${formatHertz(hertz)}, which cannot be right; check --soc and --reference-clock`;
+    throw new MmcsdError('NO_CONTROLLER', message);
+  }
+
+  /** Whether the kernel has changed the CPU's frequency since `read`. */
+  hasChanged(): boolean {
+    return this.soc.pll.isScaled === true && this.readSettings() !== this.settings;
+  }
+
+  private readSettings(): number {
+    const { registers } = this;
+    return (registers.read(PLLM) << 16) ^ (registers.read(PREDIV) << 8) ^ registers.read(POSTDIV);
+  }
 }

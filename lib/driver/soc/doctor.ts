@@ -1,22 +1,29 @@
 // The preflight's checks, one by one. It never touches the controller, so the card is undisturbed.
 import { hasCode, MmcsdError } from '../../common/errors.js';
 import { formatHertz } from '../../common/quantity.js';
-import { hex } from '../../common/text.js';
+import { hex, printable } from '../../common/text.js';
+import { NO_DEV_MEM_FIX } from '../port/binding.js';
 import type { Port } from '../port/port.js';
 import type { Board } from './board.js';
-import { confirmChip, readFunctionClock } from './bring-up.js';
+import { confirmChip, FunctionClock } from './bring-up.js';
 import { describeMemory, dmaBufferFix } from './dma-buffer.js';
-import { refuseKernelDriver } from './kernel-driver.js';
+import { refuseKernelDriver } from './guard.js';
+import { findBinding } from './kernel-driver.js';
+import { checkPins } from './pins.js';
 import { type BoardOptions, findController, findDmaBuffer } from './preflight.js';
 import { PROFILES, slotProfile } from './profiles.js';
-import { SetupError, type System } from './system.js';
+import { readText, SetupError, type System } from './system.js';
+import { checkTakeOver } from './take-over.js';
 import { findUio, UIO_FIX } from './uio.js';
 
 const PAGE_BYTES = 0x1000;
+const CPUFREQ = '/sys/devices/system/cpu/cpu0/cpufreq';
+/** The first leaves the frequency where it is. */
+const STEADY_GOVERNORS = ['userspace', 'performance', 'powersave'];
 
 export interface DoctorFinding {
   readonly step: string;
-  /** With a `warning` the driver works, but more slowly. */
+  /** With a `warning` the driver starts, but may be slower or may not hear the card. */
   readonly status: 'ok' | 'warning' | 'failed';
   readonly detail: string;
   readonly fix?: string;
@@ -27,7 +34,7 @@ function attempt(step: string, check: () => string): DoctorFinding {
     return { step, status: 'ok', detail: check() };
   } catch (error) {
     if (!(error instanceof MmcsdError)) throw error;
-    const status = hasCode(error, 'NO_DMA', 'NO_INTERRUPT') ? 'warning' : 'failed';
+    const status = hasCode(error, 'NO_DMA', 'NO_INTERRUPT', 'NO_CARD') ? 'warning' : 'failed';
     const [detail = '', ...advice] = error.message.split('; ');
     return error instanceof SetupError
       ? { step, status, detail: error.problem, fix: error.fix }
@@ -47,7 +54,7 @@ function checkRegisters(board: Board, reach: Reach): string {
     confirmChip(port, soc);
     port.map(slot.base, PAGE_BYTES);
     port.map(slot.pscBase, PAGE_BYTES);
-    const clock = formatHertz(readFunctionClock(port, soc, slot));
+    const clock = formatHertz(new FunctionClock(port, soc, slot).read());
     detail = `they can be mapped, nobody else holds them, and the function clock is ${clock}`;
   });
   return detail;
@@ -59,7 +66,7 @@ function checkBuffer(system: System, board: Board, options: BoardOptions, reach:
     throw new SetupError(
       'NO_DMA',
       'there is none, so the CPU moves the data',
-      dmaBufferFix(system),
+      dmaBufferFix(system, PROFILES[board.soc]),
     );
   reach((port) => {
     port.claim(buffer.address, buffer.bytes);
@@ -75,6 +82,40 @@ function checkInterrupt(system: System, board: Board, reach: Reach): string {
     throw new SetupError('NO_INTERRUPT', 'no UIO device has it, so the driver polls', UIO_FIX);
   reach((port) => port.openInterrupt(device));
   return device;
+}
+
+function checkKernelDriver(system: System, board: Board, { takeOver }: BoardOptions): string {
+  const binding = takeOver ? findBinding(system, board) : undefined;
+  if (binding) checkTakeOver(system, binding);
+  else refuseKernelDriver(system, board);
+  return binding
+    ? `bound to ${printable(binding.device)}, and --take-over can borrow it`
+    : 'not bound to this controller';
+}
+
+function examinePins(system: System, board: Board): string {
+  const doubt = checkPins(system, board);
+  if (doubt) throw doubt;
+  return 'they are given to the controller';
+}
+
+function examineGovernor(system: System): DoctorFinding[] {
+  const step = 'CPU frequency';
+  const governor = printable(readText(system, `${CPUFREQ}/scaling_governor`).trim());
+  if (!governor) return [];
+  if (STEADY_GOVERNORS.includes(governor))
+    return [{ step, status: 'ok', detail: `the ${governor} governor keeps it steady` }];
+  const offered = readText(system, `${CPUFREQ}/scaling_available_governors`).split(/\s+/);
+  const steady = STEADY_GOVERNORS.find((name) => offered.includes(name)) ?? 'performance';
+  const detail = `the ${governor} governor changes it, and the card's clock with it until the request under way has ended`;
+  return [
+    {
+      step,
+      status: 'warning',
+      detail,
+      fix: `run \`echo ${steady} > ${CPUFREQ}/scaling_governor\``,
+    },
+  ];
 }
 
 export function examineBoard(
@@ -103,12 +144,15 @@ export function examineBoard(
       port.close();
     }
   };
-  step("kernel's driver", () => {
-    refuseKernelDriver(system, board.soc, board.slot);
-    return 'not bound to this controller';
-  });
-  if (isWell()) step('registers', () => checkRegisters(board, reach));
+  if (system.list('/dev')?.includes('mem') === false)
+    findings.push({ step: '/dev', status: 'failed', detail: 'it has no mem', fix: NO_DEV_MEM_FIX });
+  step("kernel's driver", () => checkKernelDriver(system, board, options));
+  // A bound driver has set the pins, and may keep the registers from being mapped.
+  if (isWell() && !findBinding(system, board)) {
+    step('registers', () => checkRegisters(board, reach));
+    if (!PROFILES[board.soc].system) step('pins', () => examinePins(system, board));
+  }
   step('DMA buffer', () => checkBuffer(system, board, options, reach));
   step('interrupt', () => checkInterrupt(system, board, reach));
-  return findings;
+  return [...findings, ...examineGovernor(system)];
 }

@@ -10,6 +10,12 @@ const ARM926 = /^(CPU part\s*: 0x926|(Processor|model name)\s*: ARM926)/m;
  * `claimed` can name a board that the OS does not, but it cannot overrule the OS.
  */
 export function identifySoc(system: System, claimed?: SocName): SocName {
+  if (!system.list('/proc')?.length)
+    throw new SetupError(
+      'NO_ACCESS',
+      'without /proc, there is no telling which chip this is',
+      'run `mount -t proc proc /proc`',
+    );
   const cpuinfo = readText(system, '/proc/cpuinfo');
   const names = [
     ...readText(system, '/proc/device-tree/compatible').split('\0'),
@@ -32,6 +38,8 @@ export function identifySoc(system: System, claimed?: SocName): SocName {
     );
   }
   if (claimed) return claimed;
+  // Vendors kept this name of the first board for other DM chips too. The JTAG ID settles it.
+  if (names.includes('DaVinci EVM')) return 'dm644x';
   throw new SetupError(
     'NO_CONTROLLER',
     `the OS does not say which chip this board (${machine}) has`,

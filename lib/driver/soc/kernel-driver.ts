@@ -1,56 +1,104 @@
-import type { SocName } from './board.js';
+// Whether anything in the kernel has the controller. Vendors' kernels give their driver many names,
+// so whatever might be on it counts, unless it is shown to be somewhere else.
+import { printable } from '../../common/text.js';
+import type { Board } from './board.js';
+import { addressIn } from './device-tree.js';
 import { PROFILES, slotProfile } from './profiles.js';
-import { readIomem, SetupError, type System } from './system.js';
+import type { System } from './system.js';
+import { linkName, overlaps, PLATFORM, readIomem, readText, SetupError } from './system.js';
 
-const PLATFORM = '/sys/bus/platform';
-const NOT_DEVICES = new Set(['bind', 'unbind', 'uevent', 'module']);
-const NEVER_BIND = 'boot without that driver, as docs/board-setup.md describes';
-
-/** Board files name a device `dm6441-mmc.0`, device trees `1c40000.mmc`. */
-function slotOf(device: string, soc: SocName): number | undefined {
-  const [, number] = /^(?:dm6441|da830|davinci)[-_]mmc\.(\d)$/.exec(device) ?? [];
-  if (number) return Number(number);
-  const [, address = ''] = /^([0-9a-f]+)\./.exec(device) ?? [];
-  const slot = PROFILES[soc].slots.findIndex(({ base }) => base === parseInt(address, 16));
-  return slot < 0 ? undefined : slot;
+/** A kernel driver, and the platform device that it is bound to. */
+export interface Binding {
+  readonly driver: string;
+  readonly device: string;
 }
 
-/** Even a status read would steal the kernel's events, and the card may hold the root file system. */
-export function refuseKernelDriver(system: System, soc: SocName, slot: number): void {
+export type ControllerId = Pick<Board, 'soc' | 'slot'>;
+
+const NOT_DEVICES = new Set(['bind', 'unbind', 'uevent', 'module']);
+/** UIO only passes the interrupt on. The others switch a card's supply, and are often named for it. */
+const HARMLESS_DRIVER = /uio|^reg-|regulator|^pwrseq/i;
+/** Hosts that are not this controller, whichever slot it is. */
+const OTHER_HOST = /^DRIVER=(mmc_spi|ushc|vub300|rtsx\w*)$/m;
+const WINDOW_BYTES = 0x1000;
+
+/** Board files name a device `dm6441-mmc.0` or `mmc.0`, and device trees `1c40000.mmc`. */
+function isElsewhere(device: string, { soc, slot }: ControllerId): boolean {
+  const address = addressIn(device);
+  if (address !== undefined) return address !== slotProfile(soc, slot).base;
+  const [, number] = /^(?:(?:dm6441|da830|davinci)[-_])?mmc\.(\d)$/.exec(device) ?? [];
+  return (
+    number !== undefined && Number(number) !== slot && Number(number) < PROFILES[soc].slots.length
+  );
+}
+
+/** The platform devices that may be this controller. */
+function possibleDevices(system: System, controller: ControllerId): string[] {
+  return (system.list(`${PLATFORM}/devices`) ?? []).filter(
+    (name) =>
+      (/mmc/i.test(name) || addressIn(name) !== undefined) && !isElsewhere(name, controller),
+  );
+}
+
+function mmcBindings(system: System): Binding[] {
   const drivers = system.list(`${PLATFORM}/drivers`);
   if (!drivers) {
     const problem = "without /sys, there is no telling whether the kernel's driver is bound";
     throw new SetupError('NO_ACCESS', problem, 'run `mount -t sysfs sysfs /sys`');
   }
+  return drivers
+    .filter((driver) => /mmc/i.test(driver) && !HARMLESS_DRIVER.test(driver))
+    .flatMap((driver) =>
+      (system.list(`${PLATFORM}/drivers/${driver}`) ?? [])
+        .filter((name) => !NOT_DEVICES.has(name))
+        .map((device) => ({ driver, device })),
+    );
+}
 
-  for (const driver of drivers.filter((name) => /davinci.?mmc/i.test(name))) {
-    const entries = system.list(`${PLATFORM}/drivers/${driver}`) ?? [];
-    // A device whose name gives no slot may be ours.
-    const device = entries.find(
-      (name) => !NOT_DEVICES.has(name) && (slotOf(name, soc) ?? slot) === slot,
-    );
-    if (!device) continue;
-    const isModule = system.read(`/sys/module/${driver}/refcnt`) !== undefined;
-    throw new SetupError(
-      'CONTROLLER_BUSY',
-      `the kernel's ${driver} driver is bound to ${device}`,
-      isModule
-        ? `unmount the card and run \`rmmod ${driver}\``
-        : `it is built in, and unbinding is not safe: ${NEVER_BIND}`,
-    );
+export function findBinding(system: System, controller: ControllerId): Binding | undefined {
+  const named = mmcBindings(system).find(({ device }) => !isElsewhere(device, controller));
+  if (named) return named;
+  for (const device of possibleDevices(system, controller)) {
+    const driver = linkName(system, `${PLATFORM}/devices/${device}/driver`);
+    if (driver && !HARMLESS_DRIVER.test(driver)) return { driver, device };
   }
+  return undefined;
+}
 
-  const { base } = slotProfile(soc, slot);
-  const claimed = readIomem(system).some(
-    ({ address, name }) => address === base && /^mmc\d+$/.test(name),
+/** Whether the kernel has a host for cards that is shown not to be this controller. */
+export function hasOtherHost(system: System, controller: ControllerId): boolean {
+  const hosts = system.list('/sys/class/mmc_host') ?? [];
+  return (
+    mmcBindings(system).some(({ device }) => isElsewhere(device, controller)) ||
+    hosts.some((host) =>
+      OTHER_HOST.test(readText(system, `/sys/class/mmc_host/${host}/device/uevent`)),
+    )
   );
-  // Unbinding a built-in driver leaves its host registered, and holding our EDMA channels.
-  const registered = system
-    .list(`${PLATFORM}/devices`)
-    ?.filter((name) => slotOf(name, soc) === slot)
-    .some((name) => system.list(`${PLATFORM}/devices/${name}/mmc_host`)?.length);
-  if (claimed || registered) {
-    const problem = 'a kernel driver still has an MMC host on this controller';
-    throw new SetupError('CONTROLLER_BUSY', problem, NEVER_BIND);
-  }
+}
+
+/** Signs of a driver that sysfs does not show as bound, in words. */
+export function findUnboundUser(system: System, controller: ControllerId): string | undefined {
+  const window = {
+    address: slotProfile(controller.soc, controller.slot).base,
+    bytes: WINDOW_BYTES,
+  };
+  // A board file lists each device's range under the device's name, whether or not it has a driver.
+  const claim = readIomem(system).find(
+    (range) =>
+      overlaps(range, window) &&
+      !/uio/i.test(range.name) &&
+      (range.isNested || !/^[a-z][\w-]*\.\d$/i.test(range.name)),
+  );
+  // Unbinding an older built-in driver leaves its host registered, and holding our EDMA channels.
+  const hasHost = possibleDevices(system, controller).some(
+    (device) => system.list(`${PLATFORM}/devices/${device}/mmc_host`)?.length,
+  );
+  if (hasHost || /^mmc\d*$/.test(claim?.name ?? ''))
+    return 'a kernel driver still has an MMC host on this controller';
+  if (claim) return `"${printable(claim.name)}" has claimed this controller in /proc/iomem`;
+  const disks = readText(system, '/proc/partitions') + readText(system, '/proc/mounts');
+  const [disk] = /\bmmcblk\d+/.exec(disks) ?? [];
+  if (disk && !hasOtherHost(system, controller))
+    return `the kernel has the card ${disk}, and nothing shows that it is on another controller`;
+  return undefined;
 }

@@ -17,6 +17,8 @@ export interface SlotProfile {
   /** Offset of the PLLDIVn that gives the function clock. */
   readonly pllDivider: number;
   readonly pins: readonly PinSetting[];
+  /** Where only the kernel can set them: the slot's pins, as its pin controller counts them. */
+  readonly kernelPins?: readonly number[];
 }
 
 export interface PllProfile {
@@ -25,6 +27,8 @@ export interface PllProfile {
   /** Absent where the PREDIV register decides. */
   readonly fixedPrediv?: number;
   readonly multiplier: (PLLM: number) => number;
+  /** The kernel reprograms it when it changes the CPU's frequency. */
+  readonly isScaled?: boolean;
 }
 
 export interface SocProfile {
@@ -66,7 +70,12 @@ const DM365_EDMA_MODULES = [0, 1, 2, 3, 4] as const;
 const DA8XX = {
   controllerVersion: 2,
   ddr: { start: 0xc0000000, end: 0xe0000000 },
-  pll: { base: 0x01c11000, referenceHz: 24e6, multiplier: (PLLM: number) => (PLLM & 0x1f) + 1 },
+  pll: {
+    base: 0x01c11000,
+    referenceHz: 24e6,
+    multiplier: (PLLM: number) => (PLLM & 0x1f) + 1,
+    isScaled: true,
+  },
 } as const;
 const DA8XX_SLOT0: SlotProfile = {
   base: 0x01c40000,
@@ -83,7 +92,7 @@ const DA8XX_SLOT0: SlotProfile = {
 export const PROFILES: Readonly<Record<SocName, SocProfile>> = {
   dm644x: {
     title: 'DM644x',
-    knownAs: /\bDM644[x\d]\b|Neuros OSD2|Lyrtech SFFSDR/i,
+    knownAs: /\bDM(644[x\d]|357)\b|Neuros OSD( ?2| 644x)|Lyrtech SFFSDR/i,
     controllerVersion: 1,
     dataTimeoutBits: 21,
     hasDiv4: false,
@@ -179,7 +188,7 @@ export const PROFILES: Readonly<Record<SocName, SocProfile>> = {
     dataTimeoutBits: 26,
     hasDiv4: true,
     slots: [
-      DA8XX_SLOT0,
+      { ...DA8XX_SLOT0, kernelPins: [80, 81, 82, 83, 84, 85] },
       {
         base: 0x01e1b000,
         edmaBase: 0x01e30000,
@@ -190,6 +199,7 @@ export const PROFILES: Readonly<Record<SocName, SocProfile>> = {
         edmaModules: [0, 21],
         pllDivider: PLLDIV2,
         pins: [],
+        kernelPins: [146, 147, 148, 154, 155, 156],
       },
     ],
   },

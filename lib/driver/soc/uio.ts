@@ -8,7 +8,7 @@ export interface UioDevice {
 }
 
 export const UIO_FIX =
-  'register a UIO device for the controller, as docs/board-setup.md describes; with a device tree, give its node compatible = "generic-uio" and boot with uio_pdrv_genirq.of_id=generic-uio';
+  'none is needed, as polling costs only some CPU time. Interrupts need a kernel with UIO, as docs/board-setup.md describes';
 
 function readMap(system: System, device: string, map: number): MemoryRange | undefined {
   const field = (name: string): number =>

@@ -4,18 +4,51 @@ import type { Card } from '../../driver/card/card.js';
 import { checkDriverOptions, type DriverOptions } from '../../driver/card/options.js';
 import { Slot } from '../../driver/card/slot.js';
 import type { Host } from '../../driver/host/host.js';
-import { openHost } from '../../driver/host/open-host.js';
+import { openLocalHost } from '../../driver/host/open-host.js';
 import { createPort, makeError } from '../../driver/port/binding.js';
 import type { Interrupt, Port } from '../../driver/port/port.js';
-import { preflight } from '../../driver/soc/preflight.js';
-import { systemOver } from '../../driver/soc/system.js';
-import { listFolder, readWhole } from './file-calls.js';
+import { reachBoard } from '../../driver/soc/local-board.js';
+import { withTakeOver } from '../../driver/soc/preflight.js';
+import { orUndefined, systemOver } from '../../driver/soc/system.js';
+import { bytesOf } from './encoding.js';
+import { checked, listFolder, onPath, OWN_POSITION, readWhole, realPath } from './file-calls.js';
 import { native } from './native.js';
+import { thisProcess } from './process.js';
 import { sleep } from './timers.js';
 
 native.hooks.makeError = makeError;
 
-export const system = systemOver(readWhole, listFolder);
+interface ExitWrite {
+  writeOnExit(path: string, text: string): number;
+}
+
+const [O_WRONLY, O_EXCL] = [1, 0o200];
+
+function writeAndClose(fd: number, text: string): void {
+  const written = native.write(fd, bytesOf(text), OWN_POSITION);
+  native.close(fd);
+  checked(written, 'write');
+}
+
+function openWith(flags: number, path: string): number {
+  return onPath((name) => native.open(name, flags, 0), 'open', path);
+}
+
+export const system = systemOver({
+  read: readWhole,
+  list: listFolder,
+  realPath,
+  write: (path, text) => writeAndClose(openWith(O_WRONLY, path), text),
+  openExclusive(path) {
+    const fd = openWith(O_EXCL, path);
+    return () => native.close(fd);
+  },
+  writeOnExit(path, text) {
+    const fd = (native as unknown as ExitWrite).writeOnExit(path, text);
+    return () => orUndefined(() => writeAndClose(fd, '.'));
+  },
+  sleep,
+});
 
 function openInterrupt(device: string): Interrupt {
   const uio = native.openUio(device);
@@ -61,8 +94,10 @@ export function refuseOtherTargets(target: object): void {
 export async function openBoard(options: DriverOptions, target: object = options): Promise<Host> {
   checkDriverOptions(options, ['sim', 'via', 'linkTimeoutMs']);
   refuseOtherTargets(target);
-  const board = preflight(system, options);
-  return openHost(openPort(), board, options);
+  return openLocalHost(
+    reachBoard(system, openPort, withTakeOver(options, thisProcess.env)),
+    options,
+  );
 }
 
 export async function openSlot(options: DriverOptions = {}): Promise<Slot> {

@@ -3,14 +3,15 @@ import { refuseArgument } from '../../common/errors.js';
 import { checkDriverOptions, type DriverOptions } from '../../driver/card/options.js';
 import { Slot } from '../../driver/card/slot.js';
 import type { Host } from '../../driver/host/host.js';
-import { openHost } from '../../driver/host/open-host.js';
+import { openHost, openLocalHost } from '../../driver/host/open-host.js';
 import { connect } from '../../driver/link/remote-host.js';
-import { preflight } from '../../driver/soc/preflight.js';
+import { reachBoard } from '../../driver/soc/local-board.js';
+import { withTakeOver } from '../../driver/soc/preflight.js';
 import { Simulator } from '../../sim/simulator.js';
 import type { SimOptions } from '../../sim/types.js';
 import { commandChannel } from './channels.js';
 import { NodeCard } from './node-card.js';
-import { openDevMem, systemAt } from './this-machine.js';
+import { openPort, thisSystem } from './this-machine.js';
 
 /** Where the controller is, and how to drive it. With neither `sim` nor `via`, it is this machine's. */
 export interface OpenOptions extends DriverOptions {
@@ -34,6 +35,8 @@ export function checkOptions(options: OpenOptions): void {
   if (via !== undefined && (typeof via !== 'string' || !/^[^\0]*\S[^\0]*$/.test(via))) {
     refuseArgument('via is not a command; give one such as "ssh root@board mmcsd-board serve"');
   }
+  if (sim && (options.cardDetectGpio ?? options.lockTabGpio))
+    refuseArgument('the simulator has no GPIO lines; leave them out');
   if (dmaBuffer && (sim ?? via))
     refuseArgument(
       "a DMA buffer is only for this machine's controller; give it to `serve` on the board",
@@ -56,8 +59,10 @@ export async function openTarget(options: OpenOptions): Promise<Host> {
   const { sim, via } = options;
   if (sim) return openModel(sim, options);
   if (via) return connect(commandChannel(via), via, options, options.linkTimeoutMs);
-  const board = preflight(systemAt('/'), options);
-  return openHost(openDevMem('/dev/mem'), board, options);
+  return openLocalHost(
+    reachBoard(thisSystem, openPort, withTakeOver(options, process.env)),
+    options,
+  );
 }
 
 /** Takes the controller, with or without a card in it: for cards that come and go, or share a bus. */

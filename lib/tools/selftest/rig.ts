@@ -20,9 +20,9 @@ import { openHost } from '../../driver/host/open-host.js';
 import * as R from '../../driver/host/registers.js';
 import type { DmaBuffer, Interrupt, Port, Registers } from '../../driver/port/port.js';
 import type { Board } from '../../driver/soc/board.js';
+import type { LocalBoard } from '../../driver/soc/local-board.js';
 import { PROFILES, type SlotProfile, slotProfile } from '../../driver/soc/profiles.js';
 import { Psc } from '../../driver/soc/psc.js';
-import type { LocalBoard } from './local-board.js';
 import { EDMA_BYTES } from './registers.js';
 
 /** The longest wait for anything that should come. */

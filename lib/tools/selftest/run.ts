@@ -8,8 +8,8 @@ import type { CardInfo } from '../../driver/card/info.js';
 import type { DriverOptions } from '../../driver/card/options.js';
 import { Slot } from '../../driver/card/slot.js';
 import type { Host } from '../../driver/host/host.js';
+import type { LocalBoard } from '../../driver/soc/local-board.js';
 import { type Experiment, finding, runExperiments } from './experiment.js';
-import type { LocalBoard } from './local-board.js';
 import { asResult, type Mode, type ModeResult, type SelftestFinding, skipped } from './report.js';
 import { TestRig } from './rig.js';
 

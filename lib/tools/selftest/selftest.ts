@@ -2,6 +2,7 @@
 import { MmcsdError } from '../../common/errors.js';
 import { hex } from '../../common/text.js';
 import type { Board } from '../../driver/soc/board.js';
+import type { LocalBoard } from '../../driver/soc/local-board.js';
 import { describeSystem, judgeAsFound, readAsFound } from './as-found.js';
 import { CLOCK_EXPERIMENTS } from './experiments/clock.js';
 import { COMMAND_EXPERIMENTS } from './experiments/commands.js';
@@ -9,7 +10,6 @@ import { EDMA_EXPERIMENTS } from './experiments/edma.js';
 import { FIFO_EXPERIMENTS } from './experiments/fifo.js';
 import { NEVER_TESTED } from './experiments/untested.js';
 import { WRITE_EXPERIMENTS } from './experiments/writes.js';
-import type { LocalBoard } from './local-board.js';
 import { testReads } from './reads.js';
 import { hasFailed, type Report } from './report.js';
 import { type SelftestInputs, SelftestRun } from './run.js';

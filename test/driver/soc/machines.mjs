@@ -1,4 +1,4 @@
-import { mkdirSync, writeFileSync } from 'node:fs';
+import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { systemAt } from '../../../dist/runtime/node/this-machine.js';
 import { scratch } from '../../helpers/scratch.mjs';
@@ -32,13 +32,27 @@ export function uio(device, ...maps) {
   );
 }
 
-/** A made-up /proc and /sys, from paths and their contents. */
-export function machine(t, files) {
+export const PLATFORM = 'sys/bus/platform';
+
+/** A file's contents: a link to another path of the same machine. */
+export const link = (target) => ({ target });
+
+/** A property of a device tree. */
+export const cells = (...words) => Buffer.from(Uint32Array.from(words).buffer).swap32();
+
+/** A folder with these paths and their contents. */
+export function rootWith(t, files) {
   const path = scratch(t);
   for (const [name, contents] of Object.entries(files)) {
     if (contents === undefined) continue;
     mkdirSync(dirname(path(name)), { recursive: true });
-    writeFileSync(path(name), contents);
+    if (contents.target) symlinkSync(path(contents.target), path(name));
+    else writeFileSync(path(name), contents);
   }
-  return systemAt(path());
+  return path();
+}
+
+/** A made-up /proc and /sys. */
+export function machine(t, files) {
+  return systemAt(rootWith(t, files));
 }

@@ -2,7 +2,7 @@
 import { hasCode, MmcsdError, refuseArgument } from '../../../common/errors.js';
 import { encodeUtf8 } from '../../../common/text.js';
 import type { Command } from '../../host/host.js';
-import { checkAccess } from '../protocol/blocks.js';
+import { checkAccess, lockTabError } from '../protocol/blocks.js';
 import { awaitTran, lockUnlock, programCsd, setBlocklen } from '../protocol/commands.js';
 import { amend, isTransient } from '../protocol/explain.js';
 import type { Limits } from '../protocol/limits.js';
@@ -57,6 +57,7 @@ export async function changeLock(
     throw new MmcsdError('UNSUPPORTED', 'this card has no password lock; use another card');
   }
   if (action === (capabilities.isLocked ? 'lock' : 'unlock')) return;
+  if (bus.isTabInForce && action !== 'lock' && action !== 'unlock') throw lockTabError();
   if (action === 'forceErase' && !capabilities.isLocked) {
     throw new MmcsdError(
       'UNSUPPORTED',
@@ -80,6 +81,7 @@ export async function changeWriteProtection(session: Session, isOn: boolean): Pr
   checkAccess(session, false);
   if (session.fields.permanentWriteProtect && !isOn) checkAccess(session, true);
   if (session.fields.temporaryWriteProtect === isOn) return;
+  if (session.bus.isTabInForce) throw lockTabError();
   // Every other bit goes back as the card sent it: two of its neighbours can never be cleared.
   const csd = Uint8Array.from(session.identity.csd);
   csd[14] = (csd[14] ?? 0) ^ (1 << (TMP_WRITE_PROTECT - 8));

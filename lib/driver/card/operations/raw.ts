@@ -2,7 +2,8 @@
 import { MmcsdError, refuseArgument } from '../../../common/errors.js';
 import { SECTOR_BYTES } from '../../../common/quantity.js';
 import type { Command, DataPhase, ResponseKind } from '../../host/host.js';
-import { application } from '../protocol/commands.js';
+import { lockTabError } from '../protocol/blocks.js';
+import { application, CHANGING } from '../protocol/commands.js';
 import { isTransient } from '../protocol/explain.js';
 import type { Limits } from '../protocol/limits.js';
 import { resync } from '../protocol/resync.js';
@@ -88,6 +89,7 @@ export async function sendRaw(
     );
   }
   if (bus.inRawSequence !== session) await session.prepare();
+  if (bus.isTabInForce && (data?.toCard || CHANGING.has(index))) throw lockTabError();
   const command: Command = {
     index,
     argument,

@@ -54,18 +54,25 @@ export function blockCommands({ session, partition }: Operation, run: SectorRun)
   return [move, stop, awaitTran(rca, isAtEnd ? OUT_OF_RANGE : 0)];
 }
 
+export function lockTabError(): MmcsdError {
+  const message =
+    "the card's lock tab is set; slide it towards the contacts, or add --ignore-lock-tab";
+  return new MmcsdError('WRITE_PROTECTED', message);
+}
+
 /** Why the card would refuse to be read, or to be changed. */
 export function refusal(
-  { capabilities, fields }: Session,
+  { bus, capabilities, fields }: Session,
   changes: boolean,
 ): MmcsdError | undefined {
   if (capabilities.isLocked) {
     return new MmcsdError(
       'CARD_LOCKED',
-      'the card is locked; unlock it with its password (`mmcsd unlock`)',
+      'the card is locked; unlock it with its password (--password, or `mmcsd unlock`)',
     );
   }
   if (!changes) return undefined;
+  if (bus.isTabInForce) return lockTabError();
   if (fields.permanentWriteProtect) {
     return new MmcsdError(
       'WRITE_PROTECTED',

@@ -1,6 +1,8 @@
 import { type MmcsdError, problemOf } from '../../../common/errors.js';
+import { formatHertz } from '../../../common/quantity.js';
 import type { RecoveryStep } from '../../block-device.js';
 import type { BusRequest, BusSettings, Command, Host, Reply } from '../../host/host.js';
+import type { Switches } from '../../soc/board.js';
 import type { CardType } from '../registers/csd.js';
 import { nameOf } from './commands.js';
 import { type CardEvents, Emitter } from './events.js';
@@ -42,11 +44,23 @@ export class Bus {
   /** Whose raw commands have left the bus in a state that only their sender knows. */
   inRawSequence: object | undefined;
   settings: BusSettings = SLOW_BUS;
+  functionClockHz: number;
+  /** Tells the selected card that the divider may now give another clock. */
+  onRetimed: (() => void) | undefined;
+  /** As of the last identification. A tab cannot be moved while its card is in the slot. */
+  switches: Switches = {};
 
   constructor(
     readonly host: Host,
     readonly limits: Limits,
-  ) {}
+    private readonly ignoresLockTab: boolean = false,
+  ) {
+    this.functionClockHz = host.info.functionClockHz;
+  }
+
+  get isTabInForce(): boolean {
+    return this.switches.isTabSet === true && !this.ignoresLockTab;
+  }
 
   /** After this, nothing reaches a card until it has shown its CID again. */
   forget(): void {
@@ -77,6 +91,7 @@ export class Bus {
   ): Promise<readonly number[]> {
     const request = this.request(commands, limits);
     const reply = await this.submit(request);
+    if (reply.functionClockHz) this.noteFunctionClock(reply.functionClockHz);
     if (hasFailed(reply)) throw explain(request, reply, sector);
     return reply.answers.at(-1)?.words ?? [];
   }
@@ -84,6 +99,14 @@ export class Bus {
   /** `send`, for a 48-bit response. */
   async ask(commands: readonly Command[], limits?: Limits): Promise<number> {
     return (await this.send(commands, limits))[0] ?? 0;
+  }
+
+  noteFunctionClock(hertz: number): void {
+    const [from, to] = [this.functionClockHz, hertz].map(formatHertz);
+    this.functionClockHz = hertz;
+    this.onRetimed?.();
+    const message = `the CPU's frequency changed, and the controller's clock with it, from ${from} to ${to}, so the card's clock has been set again; \`mmcsd doctor\` says how to keep it steady`;
+    this.events.emit('warning', { message });
   }
 
   report(step: RecoveryStep, cause: MmcsdError, action: string): void {

@@ -6,6 +6,9 @@ export const NO_ERRORS: Match = { mask: ERRORS, value: 0 };
 const PROGRAMMING: Match = { mask: ERRORS | STATE_MASK, value: stateBits('prg') };
 const READY: Match = { mask: ERRORS | STATE_MASK, value: stateBits('tran') };
 
+/** The commands that program or erase without a data phase. */
+export const CHANGING = new Set([28, 29, 38]);
+
 function addressed(rca: number): number {
   return rca * 0x10000;
 }

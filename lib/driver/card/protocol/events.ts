@@ -28,7 +28,11 @@ export interface CommandEvent extends BusSettings {
 export interface CardEvents {
   recovery: RecoveryEvent;
   command: CommandEvent;
+  /** Something that is no failure, and that a person should know. */
+  warning: { readonly message: string };
 }
+
+export const EVENT_NAMES = ['recovery', 'command', 'warning'] as const;
 
 export type Listeners<Events> = { [name in keyof Events]?: (event: Events[name]) => void };
 

@@ -44,13 +44,15 @@ export function explainStatus(evidence: Evidence & { status: number }): MmcsdErr
   return error('CARD_ERROR', CARD);
 }
 
-export function hasFailed(reply: Reply): reply is Required<Reply> {
+export type FailedReply = Reply & Required<Pick<Reply, 'fault'>>;
+
+export function hasFailed(reply: Reply): reply is FailedReply {
   return reply.fault !== undefined;
 }
 
 export function explain(
   request: BusRequest,
-  { fault, answers }: Required<Reply>,
+  { fault, answers }: FailedReply,
   sector?: number,
 ): MmcsdError {
   const at = Math.max(answers.length - 1, 0);

@@ -1,5 +1,5 @@
 // Finding the cards on a bus (SPRUE30B 3.1, with what SD 2.0 and MMC 4 have added since).
-import { hasCode, MmcsdError } from '../../../common/errors.js';
+import { hasCode, MmcsdError, problemOf } from '../../../common/errors.js';
 import { formatDuration } from '../../../common/quantity.js';
 import { hex } from '../../../common/text.js';
 import type { Command } from '../../host/host.js';
@@ -132,6 +132,20 @@ async function findMmc(bus: Bus): Promise<Identity[] | undefined> {
   return identities;
 }
 
+async function readSwitches(bus: Bus): Promise<void> {
+  if (bus.host.info.hasSwitches) bus.switches = await bus.host.readSwitches();
+}
+
+/** For after an identification that has found nothing. */
+export function noCardError({ switches: { hasCard }, host: { info } }: Bus): MmcsdError {
+  const dead = 'a card is in the slot, and does not answer';
+  let message = 'no card answers; check that one is in the slot, pushed fully home';
+  if (hasCard === false) message = 'the slot is empty; put a card in, and push it fully home';
+  else if (info.pinDoubt) message = `${hasCard ? dead : 'no card answers'}, and ${info.pinDoubt}`;
+  else if (hasCard) message = `${dead}; clean its contacts, and try another card`;
+  return new MmcsdError('NO_CARD', message);
+}
+
 /** Resets the bus and gives each card on it an address. An empty slot gives an empty list. */
 export async function identify(
   bus: Bus,
@@ -149,6 +163,7 @@ export async function identify(
     try {
       const found = (await findSd(bus)) ?? (await findMmc(bus));
       if (found) {
+        await readSwitches(bus);
         bus.identifications++;
         return (bus.identities = found);
       }
@@ -159,6 +174,11 @@ export async function identify(
       failure = error;
     }
   }
+  const { pinDoubt } = bus.host.info;
+  // A DAT0 that is not connected may read as low.
+  if (pinDoubt && failure?.code === 'BUSY_TIMEOUT')
+    throw new MmcsdError(failure.code, `${problemOf(failure)}, and ${pinDoubt}`, failure.evidence);
   if (failure) throw failure;
+  if (manner === 'thorough') await readSwitches(bus);
   return [];
 }

@@ -147,6 +147,7 @@ export class Session {
     const steps = [commands.selectCard(rca)];
     await retryWithResync(bus, rca, () => bus.send([steps.pop() ?? commands.sendStatus(rca)]));
     bus.selected = this.identity;
+    bus.onRetimed = (): void => void (this.applied = undefined);
   }
 
   private async setUpCard(): Promise<void> {
@@ -157,7 +158,7 @@ export class Session {
       const capabilities = await setUp(
         bus,
         identity,
-        Math.min(userLimit.clockHz, bus.host.info.functionClockHz / 2),
+        Math.min(userLimit.clockHz, bus.functionClockHz / 2),
       );
       const { scr, ssr, extCsd, topClockHz, topWidth } = capabilities;
       this.fields = decodeRegisters({

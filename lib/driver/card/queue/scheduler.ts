@@ -8,7 +8,7 @@ import type { BusRequest, Reply } from '../../host/host.js';
 import type { Operation, SectorRun } from '../protocol/blocks.js';
 import { blockCommands, checkAccess, refusal, sliceRun } from '../protocol/blocks.js';
 import type { Bus } from '../protocol/bus.js';
-import { explain, hasFailed } from '../protocol/explain.js';
+import { explain, type FailedReply, hasFailed } from '../protocol/explain.js';
 import { withOutcome } from '../recovery/outcome.js';
 import { Recovery } from '../recovery/recovery.js';
 
@@ -80,6 +80,7 @@ export class Scheduler {
         this.isAwaitingReply = true;
         const reply = await oldest.reply;
         this.isAwaitingReply = false;
+        if (reply.functionClockHz) this.bus.noteFunctionClock(reply.functionClockHz);
         if (hasFailed(reply)) await this.recover(oldest, reply);
         else this.complete(oldest);
         this.advance(transfer, oldest.run.bytes.length);
@@ -176,7 +177,7 @@ export class Scheduler {
 
   private async recover(
     { transfer, run, request }: PendingRequest,
-    reply: Required<Reply>,
+    reply: FailedReply,
   ): Promise<void> {
     await this.drainAfterFailure();
     const recovery = new Recovery(transfer, explain(request, reply, run.sector));

@@ -1,10 +1,9 @@
 import { type Cancellation, MmcsdError, throwIfAborted } from '../../../common/errors.js';
+import { CHANGING } from '../../../driver/card/protocol/commands.js';
 import type { BusRequest, Host, Reply } from '../../../driver/host/host.js';
 
 /** Unlocking sends a block, and changes nothing that outlasts power. */
 const LOCK_UNLOCK = 42;
-/** Those that program or erase without a data phase. */
-const CHANGING = new Set([28, 29, 38]);
 const LEAST_WAIT_US = 1000;
 /** Well within the shortest time for which a link may be silent. */
 const PAUSE_STEP_US = 250_000;
@@ -67,6 +66,7 @@ export class TimeBudget {
       configure: (bus) => host.configure(bus),
       sleep: (us) => host.sleep(within(us)),
       watchSlot: (us) => host.watchSlot(within(us)),
+      readSwitches: () => host.readSwitches(),
       powerDown: () => host.powerDown(),
       now: () => host.now(),
       close: () => host.close(),

@@ -3,12 +3,12 @@ import { hasCode, type MmcsdError } from '../../../common/errors.js';
 import type { Crc32 } from '../../../common/sectors.js';
 import { describeCard, registersOf } from '../../../driver/card/info.js';
 import { changeLock } from '../../../driver/card/operations/protection.js';
-import type { CardOptions } from '../../../driver/card/options.js';
+import { busLimit, type CardOptions } from '../../../driver/card/options.js';
 import { Bus } from '../../../driver/card/protocol/bus.js';
 import { DEFAULT_LIMITS, withLimits } from '../../../driver/card/protocol/limits.js';
 import type { Session } from '../../../driver/card/protocol/session.js';
 import { decodeRegisters } from '../../../driver/card/registers/decode.js';
-import type { BusWidth, Host } from '../../../driver/host/host.js';
+import type { Host } from '../../../driver/host/host.js';
 import { type PartitionTable, PartitionTableReader } from '../../disk/partition-table.js';
 import type { ExaminedCard, SweepCell } from '../diagnosis.js';
 import type { TimeBudget } from './budget.js';
@@ -49,6 +49,7 @@ export class Examination {
   ) {
     this.bus = new Bus(host, withLimits(DEFAULT_LIMITS, options.limits));
     this.bus.events.on('command', (event) => this.monitor.record(event));
+    if (options.on?.warning) this.bus.events.on('warning', options.on.warning);
     if (options.on?.command) this.bus.events.on('command', options.on.command);
   }
 
@@ -97,16 +98,11 @@ export class Examination {
 
   private async examine(): Promise<void> {
     const { bus, opening, options } = this;
-    const { clockHz = 1e9, width = 4, password } = options;
-    await openSafely(
-      bus,
-      this.budget,
-      { clockHz, width: Math.min(width, bus.host.info.maxWidth) as BusWidth },
-      opening,
-    );
+    const { password } = options;
+    await openSafely(bus, this.budget, busLimit(options, bus.host.info), opening);
     const { session } = opening;
     if (!session) {
-      explainOpening(this.found, opening, this.monitor);
+      explainOpening(this.found, opening, this.monitor, bus);
       return;
     }
     if (password && session.capabilities.isLocked) await changeLock(session, 'unlock', password);
@@ -162,7 +158,7 @@ export class Examination {
   /** When the budget has run out: makes what it can of the tests that were under way. */
   private concludeOutOfTime(): void {
     const { found, opening, busErrors } = this;
-    if (!opening.session && opening.failure) explainOpening(found, opening, this.monitor);
+    if (!opening.session && opening.failure) explainOpening(found, opening, this.monitor, this.bus);
     if (busErrors && !this.isBusExplained) this.isBusExplained = busErrors.explainUnfinished();
     found.add({
       id: 'out-of-time',

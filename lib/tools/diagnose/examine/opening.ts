@@ -2,7 +2,7 @@
 import { hasCode, type MmcsdError, problemOf } from '../../../common/errors.js';
 import { type Bus, type Identity, SLOW_BUS } from '../../../driver/card/protocol/bus.js';
 import { isTransient } from '../../../driver/card/protocol/explain.js';
-import { identify } from '../../../driver/card/protocol/identify.js';
+import { identify, noCardError } from '../../../driver/card/protocol/identify.js';
 import { Session } from '../../../driver/card/protocol/session.js';
 import type { BusSettings } from '../../../driver/host/host.js';
 import type { TimeBudget } from './budget.js';
@@ -84,11 +84,26 @@ export function explainSilence(
   );
 }
 
-function explainEmpty(found: Findings, failure: MmcsdError | undefined): void {
+function explainEmpty(found: Findings, failure: MmcsdError | undefined, bus: Bus): void {
+  const { hasCard } = bus.switches;
+  // Neither the card nor the slot may be blamed for pins that are not the controller's.
+  if (bus.host.info.pinDoubt && hasCard !== false) throw noCardError(bus);
   if (hasCode(failure, 'BUSY_TIMEOUT')) {
     const text = 'DAT0 is held low, so no command can be sent.';
     const advice = 'Take the card out and run this again: if DAT0 stays low, the board shorts it.';
     found.add({ id: 'data-line', blames: 'bus', text, advice }, { effect: 'stuck-line', line: 0 });
+    return;
+  }
+  if (hasCard) {
+    const text = 'The slot senses a card, and it does not answer, as an SD card or as an MMC.';
+    const advice = `${SWAP_CARD} If that is silent too, check the slot's supply, CLK and CMD.`;
+    found.add({ id: 'dead-card', blames: 'card', text, advice }, { effect: 'no-response' });
+    return;
+  }
+  if (hasCard === false) {
+    const text = "The slot's switch says that it is empty, and nothing answers.";
+    const advice = 'Push a card fully home. If one is in, check the slot.';
+    found.add({ id: 'no-card', blames: 'slot', text, advice }, { effect: 'no-response' });
     return;
   }
   found.add(
@@ -107,9 +122,10 @@ export function explainOpening(
   found: Findings,
   { failure }: OpenProgress,
   monitor: CommandMonitor,
+  bus: Bus,
 ): void {
   if (monitor.answers === 0) {
-    explainEmpty(found, failure);
+    explainEmpty(found, failure, bus);
     return;
   }
   if (!failure) {

@@ -120,6 +120,14 @@ function judgeProtection(found: Findings, card: ExaminedCard): void {
         'Run this again with --password. Without it, only `force-erase` frees the card, and that destroys its data.',
     });
   }
+  if (card.lockTab === 'set') {
+    const text = "The card's lock tab is set, so the board refuses to write to it.";
+    found.add({
+      id: 'lock-tab',
+      text,
+      advice: 'If nobody meant that, slide the tab towards the contacts.',
+    });
+  }
   if (!card.permanentWriteProtect && !card.temporaryWriteProtect) return;
   found.add({
     id: 'write-protected',

@@ -69,6 +69,7 @@ export class SingleTryReader {
       }
       const request = bus.request(commands(), this.limits);
       const reply = await bus.submit(request);
+      if (reply.functionClockHz) bus.noteFunctionClock(reply.functionClockHz);
       if (hasFailed(reply)) throw explain(request, reply);
       const tookUs = (reply.answers[0]?.endUs ?? 0) - reply.startUs;
       const wireUs = (1e6 * bytes.length) / ceiling(session.actual, 'read');
