@@ -17,7 +17,7 @@ STOCK_LINUX_PRODUCTS=(
 unpack_stock_linux() {
   local package folder unused=()
   package=$("$FETCH" binary bullseye amd64 linux-source-5.10)
-  for folder in drivers/{gpu/drm,net,media,staging,scsi,infiniband} sound net Documentation; do
+  for folder in drivers/{gpu/drm,net,media,staging,infiniband} sound net Documentation; do
     unused+=(--exclude="linux-source-5.10/$folder/*."{c,h,rst,yaml,txt,json})
   done
   tar -x -I 'xz -T0' -f "$package/usr/src/linux-source-5.10.tar.xz" --strip-components=1 \
