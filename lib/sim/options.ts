@@ -36,6 +36,8 @@ const options = record({
   pins: flag,
   pllm: whole(1, 1023),
   postdiv: whole(1, 32),
+  completionsTaken: flag,
+  dmaLatencyUs: whole(0, 10e6),
   linkSets: range,
 } satisfies Record<keyof SimOptions, keyValues.Rule>);
 

@@ -128,6 +128,7 @@ export const READING_SWITCHES = [
   'lateDma',
   'missedWhileDisabled',
   'trafficTogglesDat3',
+  'shallowFifo',
 ] as const;
 
 /** Single answers, on top of the reading named by `base`. */
@@ -165,6 +166,10 @@ export interface SimOptions extends Partial<SimCard> {
   /** The PLL's PLLM register and its post-divider, for other function clocks than the usual one. */
   readonly pllm?: number;
   readonly postdiv?: number;
+  /** The kernel takes every EDMA completion, as Linux before 2.6.35 can. */
+  readonly completionsTaken?: boolean;
+  /** How long the last request of an EDMA transfer takes. By default it takes no time. */
+  readonly dmaLatencyUs?: number;
   /** @internal The first and last PaRAM set that the driver may use, besides its channels' own. */
   readonly linkSets?: readonly [number, number];
 }
@@ -175,6 +180,8 @@ export interface SimStats {
   readonly interrupts: number;
   /** Events sent to EDMA, which CPU transfers cause too. */
   readonly dmaEvents: number;
+  /** Those that EDMA recorded as missed. Each can interrupt a kernel. */
+  readonly dmaEventsMissed: number;
   /** Bytes moved by EDMA, and through the FIFO by the CPU. */
   readonly dmaBytes: number;
   readonly cpuBytes: number;

@@ -53,13 +53,13 @@ const std::vector<Chip>& chips() {
       {"da830", 0, 0x01C40000, 2, false, da_system(0xB7DF), kDa8xxPll,
        {0x01C10000, 5, 0, {1, 2}}, {0x01C00000, 32, 128, 2, 1, 16},
        {{da_pinmux(13), 0xFF000000, 0x22000000}, {da_pinmux(14), 0xFFFFFF, 0x222222},
-        {da_pinmux(15), 0xF0000000, 0x20000000}, {da_pinmux(16), 0xF, 0x2}}, {}, {}},
+        {da_pinmux(15), 0xF0000000, 0x20000000}, {da_pinmux(16), 0xF, 0x2}}, {}, {}, true},
       {"da850", 0, 0x01C40000, 2, true, da_system(0xB7D1), kDa8xxPll,
        {0x01C10000, 5, 0, {1, 2}}, {0x01C00000, 32, 128, 2, 1, 16},
-       {{da_pinmux(10), 0xFFFFFF, 0x222222}}, {}, {}},
+       {{da_pinmux(10), 0xFFFFFF, 0x222222}}, {}, {}, true},
       {"da850", 1, 0x01E1B000, 2, true, da_system(0xB7D1), kDa8xxPll,
        {0x01E27000, 18, 0, {21}}, {0x01E30000, 32, 128, 1, 0, 28},
-       {{da_pinmux(18), 0xFFF00, 0x22200}, {da_pinmux(19), 0xFFF00, 0x22200}}, {}, {}},
+       {{da_pinmux(18), 0xFFF00, 0x22200}, {da_pinmux(19), 0xFFF00, 0x22200}}, {}, {}, true},
   };
   // clang-format on
   return rows;

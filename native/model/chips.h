@@ -66,6 +66,7 @@ struct Chip {
   std::vector<Field> pins;
   Field pad_power;  // an empty mask where there is none
   Field rx_event_route;
+  bool reads_need_dmatrig = false;  // even those by the CPU
 };
 
 // Throws std::invalid_argument if there is no such controller.

@@ -38,6 +38,7 @@ struct BusClock {
 struct Counters {
   uint64_t interrupts = 0;
   uint64_t dma_events = 0;
+  uint64_t dma_events_missed = 0;
   uint64_t dma_bytes = 0;
   uint64_t cpu_bytes = 0;
   uint64_t blocks_read = 0;

@@ -97,7 +97,10 @@ void Controller::write(uint32_t offset, uint32_t value) {
     default: break;
   }
   // clang-format on
-  if (offset == MMCCLK) update_clock();
+  if (offset == MMCCLK) {
+    on_demand_ = false;
+    update_clock();
+  }
   if (offset == MMCFIFOCTL && (value & FIFORST) != 0) {
     level_ = transfer_.owed = 0;
     if (data_ == Data::kReading || data_ == Data::kWriting) next_chunk();
@@ -107,6 +110,7 @@ void Controller::write(uint32_t offset, uint32_t value) {
 // The other half keeps its value. Only MMCCMD's low half sends a command.
 void Controller::write_half(uint32_t offset, uint16_t value) {
   const uint32_t word = offset & ~3U;
+  if (offset == MMCCMD + 2 && (value & (DMATRIG >> 16)) != 0) add_dmatrig();
   if (word == MMCST0 || offset == MMCCMD + 2) return;
   const unsigned shift = 8 * (offset & 2);
   write(word, (read(word) & ~(0xFFFFU << shift)) | (uint32_t{value} << shift));
@@ -120,10 +124,11 @@ uint32_t Controller::read_st0() {
 
 uint32_t Controller::read_st1() const {
   const bool waiting = waits_for_fifo();
-  return when(bus_.busy(), BUSY) | when(!running_ || stalled(), CLKSTP) |
+  const bool resting = on_demand_ && command_ == Command::kIdle && !transferring();
+  return when(bus_.busy(), BUSY) | when(!running_ || resting || stalled(), CLKSTP) |
          when(waiting, transfer_.writing ? DXEMP : DRFUL) | when(dat3_, DAT3ST) |
          when(level_ < ((reg_.fifoctl & FIFODIR) != 0 ? 1 : access_bytes()), FIFOEMP) |
-         when(fifo_bytes_ - level_ < access_bytes(), FIFOFUL);
+         when(room() < access_bytes(), FIFOFUL);
 }
 
 void Controller::write_ctl(uint32_t value) {
@@ -168,7 +173,7 @@ void Controller::update_clock() {
   clock_.hz = static_cast<uint32_t>(function_hz / divisor);
   clock_.period = (divisor * 1000 * kMs + function_hz - 1) / function_hz;
 
-  const bool runs = (reg_.clk & CLKEN) != 0 && system_.mmc_enabled();
+  const bool runs = ((reg_.clk & CLKEN) != 0 || on_demand_) && system_.mmc_enabled();
   if (runs == running_) return;
   running_ = runs;
   if (!runs) {
@@ -182,11 +187,21 @@ void Controller::update_clock() {
   on_bus_change();
 }
 
+// The manual has the pin disabled without CLKEN, yet TI's boot loader never sets it.
+void Controller::demand_clock() {
+  if ((reg_.clk & CLKEN) != 0) return;
+  context_.outside_specification(context_.privileged, "a command was sent with CLKEN clear");
+  on_demand_ = true;
+  update_clock();
+  running_since_ = context_.now;
+}
+
 void Controller::on_module_change() {
   if (system_.mmc_in_reset()) {
     reset_command();
     reset_data();
     reg_ = {};
+    on_demand_ = false;
     level_ = 0;
     clear(0);
   }

@@ -78,6 +78,7 @@ class Controller final : public DmaPeripheral {
   };
   struct Transfer {
     bool writing = false, stream = false, triggered = false;
+    bool had_dmatrig = false;
     size_t block_bytes = 0;
     uint64_t total_bytes = 0;  // kUnbounded until CMD12
     uint64_t wire_bytes = 0;   // that have crossed the bus
@@ -95,6 +96,7 @@ class Controller final : public DmaPeripheral {
   void write_ctl(uint32_t value);
   void write_im(uint32_t value);
   void update_clock();
+  void demand_clock();
   void raise(uint32_t bits);
   void clear(uint32_t bits);
   // The bus's own time, which stands still with its clock.
@@ -103,6 +105,7 @@ class Controller final : public DmaPeripheral {
 
   // controller_command.cc
   void write_cmd(uint32_t value);
+  bool add_dmatrig();
   void launch_command();
   void start_command();
   void deliver_command();
@@ -113,6 +116,8 @@ class Controller final : public DmaPeripheral {
 
   // controller_fifo.cc
   size_t threshold() const { return (reg_.fifoctl & FIFOLEV) != 0 ? fifo_bytes_ : fifo_bytes_ / 2; }
+  size_t depth() const { return reading_.shallow_fifo ? threshold() : fifo_bytes_; }
+  size_t room() const { return depth() - std::min(depth(), level_); }
   size_t access_bytes() const { return 4 - ((reg_.fifoctl >> 3) & 3); }
   size_t request_level() const;
   void pop(uint8_t* bytes, size_t count, const char* who);
@@ -122,6 +127,7 @@ class Controller final : public DmaPeripheral {
   void lanes_to_port(const uint8_t* lanes, size_t access, const char* who);
   void update_request();
   void announce();
+  void request_dma();
   void send_event();
 
   // controller_data.cc
@@ -159,6 +165,7 @@ class Controller final : public DmaPeripheral {
 
   BusClock clock_;
   bool running_ = false;
+  bool on_demand_ = false;  // a command has started the clock without CLKEN
   Time running_since_ = 0, stopped_at_ = 0;
 
   Command command_ = Command::kIdle;

@@ -16,7 +16,17 @@ Format format_of(uint32_t command) { return static_cast<Format>((command >> 9) &
 
 }  // namespace
 
+// TI's procedure sets DMATRIG as a step of its own, once the data command has been written.
+bool Controller::add_dmatrig() {
+  if ((reg_.cmd & WDATX) == 0 || !transferring() || transfer_.had_dmatrig) return false;
+  transfer_.had_dmatrig = transfer_.triggered = true;
+  update_request();
+  if (waits_for_fifo()) next_chunk();
+  return true;
+}
+
 void Controller::write_cmd(uint32_t value) {
+  if (value == (reg_.cmd | DMATRIG) && add_dmatrig()) return;
   if ((reg_.ctl & CMDRST) != 0 || command_ != Command::kIdle) {
     context_.driver_error(command_name(index_of(value)) + " was written to MMCCMD " +
                           (command_ == Command::kIdle ? "while CMDRST was set"
@@ -25,6 +35,7 @@ void Controller::write_cmd(uint32_t value) {
   }
   reg_.cmd = value & 0xFFFF;
   context_.privileged_command = context_.privileged;
+  demand_clock();
   if ((value & DCLR) != 0) clear(DXRDY | DRRDY);
   if ((value & WDATX) != 0) arm_data(value);
   command_ = Command::kQueued;

@@ -50,10 +50,11 @@ void Controller::arm_data(uint32_t command) {
   transfer_.stream = stream;
   transfer_.block_bytes = stream ? kSectorBytes : reg_.blen;
   transfer_.total_bytes = stream || reg_.nblk == 0 ? kUnbounded : uint64_t{reg_.nblk} * reg_.blen;
-  transfer_.triggered = writing || chip_.version == 1 || (command & DMATRIG) != 0;
+  transfer_.had_dmatrig = (command & DMATRIG) != 0;
+  transfer_.triggered = writing || !chip_.reads_need_dmatrig || transfer_.had_dmatrig;
   reg_.nblc = reg_.nblk;
   enter(Data::kArmed, kNever);
-  if (writing && (command & DMATRIG) != 0) update_request();
+  if (writing && transfer_.had_dmatrig) update_request();
 }
 
 void Controller::start_data() {
@@ -104,7 +105,7 @@ void Controller::await_block() {
 }
 
 void Controller::next_chunk() {
-  size_t count = transfer_.writing ? level_ : fifo_bytes_ - level_;
+  size_t count = transfer_.writing ? level_ : room();
   if (!transfer_.triggered) count = 0;
   if (!transfer_.stream) count = std::min(count, transfer_.block_bytes - transfer_.position);
   const size_t due_at = request_level();
@@ -119,7 +120,7 @@ void Controller::next_chunk() {
 
 void Controller::finish_chunk() {
   // Less than planned only if the driver has turned the FIFO round meanwhile.
-  const size_t count = std::min(transfer_.chunk, transfer_.writing ? level_ : fifo_bytes_ - level_);
+  const size_t count = std::min(transfer_.chunk, transfer_.writing ? level_ : room());
   if (transfer_.writing) {
     frame_.bytes.resize(transfer_.block_bytes);
     uint8_t* bytes = &frame_.bytes[transfer_.position];

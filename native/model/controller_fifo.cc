@@ -35,7 +35,7 @@ void Controller::pop(uint8_t* bytes, size_t count, const char* who) {
 
 void Controller::push(const uint8_t* bytes, size_t count, const char* who) {
   const bool outward = (reg_.fifoctl & FIFODIR) != 0;
-  if (!outward || count > fifo_bytes_ - level_) {
+  if (!outward || count > room()) {
     context_.driver_error(std::string("FIFO overrun: ") + who + " wrote MMCDXR " +
                           (outward ? "with no room left" : "with FIFODIR set to read"));
     return;
@@ -96,7 +96,7 @@ bool Controller::dma_write(uint32_t address, const uint8_t* bytes, size_t count,
 
 // The fill level at which a request is due. A write's is under the threshold, with room for one.
 size_t Controller::request_level() const {
-  return transfer_.writing ? std::min(threshold() - kWord, fifo_bytes_ - threshold()) : threshold();
+  return transfer_.writing ? std::min(threshold() - kWord, depth() - threshold()) : threshold();
 }
 
 // No request is made until the last one has been served in full.
@@ -110,10 +110,18 @@ void Controller::update_request() {
     const bool will_come =
         transfer_.writing || transfer_.total_bytes - transfer_.wire_bytes >= distance;
     if (reading_.early_ready && distance <= kWord && will_come) announce();
+    // The second version hands a read shorter than the threshold to EDMA too, without DRRDY.
+    const bool short_read =
+        !transfer_.writing && all_moved() && transfer_.requests == 0 && level_ != 0;
+    if (short_read && chip_.version == 2) request_dma();
     return;
   }
   announce();
   transfer_.announced = false;
+  request_dma();
+}
+
+void Controller::request_dma() {
   transfer_.owed = threshold();
   transfer_.requests++;
   if (reading_.late_dma && !transfer_.writing && all_moved()) {

@@ -1,5 +1,6 @@
 #include "edma.h"
 
+#include <algorithm>
 #include <cstring>
 
 namespace mmcsd::model {
@@ -13,6 +14,8 @@ constexpr uint32_t EMR = 0x0300;
 constexpr uint32_t EMCR = 0x0308;
 constexpr uint32_t EEVAL = 0x0320;
 constexpr uint32_t DRAE = 0x0340;
+constexpr uint32_t CCSTAT = 0x0640;
+constexpr uint32_t ACTV = 1U << 4;
 constexpr uint32_t kGlobal = 0x1000;
 constexpr uint32_t kShadow = 0x2000;
 constexpr uint32_t kBlockBytes = 0x200;
@@ -71,6 +74,10 @@ uint32_t Edma::read(uint32_t offset) const {
   if (offset - DRAE < kRegions * 8) return half(drae_[(offset - DRAE) / 8], offset);
   if (pair_of(offset) == EMR) return half(emr_, offset);
   if (offset == QUEPRI) return quepri_;
+  if (offset == CCSTAT && !delayed_.empty()) {
+    const auto outstanding = static_cast<uint32_t>(std::min<size_t>(delayed_.size(), 63));
+    return ACTV | (outstanding << 8);  // COMPACTV
+  }
   if (offset == PID) return 0x40015300;
   if (offset != CCCFG) return 0;
   const uint32_t channels = row_.channels == 64 ? 0x405 : 0x304;  // and as many interrupts

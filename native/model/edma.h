@@ -1,8 +1,10 @@
-// One EDMA3 channel controller. A transfer request completes as soon as it is submitted.
+// One EDMA3 channel controller. A transfer request completes as soon as it is submitted, unless
+// the settings delay a set's last one.
 #ifndef MMCSD_MODEL_EDMA_H
 #define MMCSD_MODEL_EDMA_H
 
 #include <array>
+#include <deque>
 #include <vector>
 
 #include "context.h"
@@ -35,6 +37,9 @@ class Edma {
     if (runnable() != 0) run_channels();
   }
 
+  Time due() const { return delayed_.empty() ? kNever : delayed_.front().due; }
+  void on_due();
+
   // Whether either of the controller's channels is enabled.
   bool armed() const { return (eer_ & own_) != 0; }
   // How many more events on a channel are sure to raise no interrupt.
@@ -49,6 +54,11 @@ class Edma {
     uint16_t link, bcntrld;
     int16_t srccidx, dstcidx;
     uint16_t ccnt, reserved;
+  };
+  struct Request {
+    Time due;
+    unsigned channel;
+    Param set;
   };
   static constexpr unsigned kRegions = 4;
 
@@ -79,6 +89,7 @@ class Edma {
   const uint64_t all_;
   const uint64_t own_;
   std::vector<Param> sets_;
+  std::deque<Request> delayed_;
   Bytes buffer_;
   std::array<uint32_t, 8> dmaqnum_{};
   std::array<uint64_t, kRegions> drae_{};

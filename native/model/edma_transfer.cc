@@ -30,6 +30,7 @@ void Edma::signal(unsigned channel) {
 }
 
 void Edma::miss(uint64_t channels) {
+  if (channels != 0) context_.counters.dma_events_missed++;
   if ((channels & ~emr_) != 0) context_.request_interrupt(MMCSD_LINE_EDMA_ERROR);
   emr_ |= channels;
 }
@@ -65,12 +66,25 @@ void Edma::run(unsigned channel) {
   }
   const uint32_t opt = set.opt;
   const bool dummy = set.acnt == 0 || set.bcnt == 0 || set.ccnt == 0;
-  if (!dummy) move(channel, set);
   Param next = set;
   const bool last = dummy || step(next);
+  const Time latency = last && !dummy ? context_.settings.dma_latency_us * kUs : 0;
+  if (latency != 0) {
+    delayed_.push_back({context_.now + latency, channel, set});
+  } else if (!dummy) {
+    move(channel, set);
+  }
+  // The set changes as the request is submitted, whenever its data lands.
   if (last) link(next);
   if ((opt & STATIC) == 0) set = next;
-  complete(channel, opt, last);
+  if (latency == 0) complete(channel, opt, last);
+}
+
+void Edma::on_due() {
+  const Request request = delayed_.front();
+  delayed_.pop_front();
+  move(request.channel, request.set);
+  complete(request.channel, request.set.opt, true);
 }
 
 void Edma::move(unsigned channel, const Param& set) {
@@ -155,7 +169,7 @@ void Edma::complete(unsigned channel, uint32_t opt, bool last) {
     cer_ |= code;
   }
   const uint64_t before = pending_completions();
-  if (interrupts) ipr_ |= code;
+  if (interrupts) ipr_ |= context_.settings.completions_taken ? code & ier_ : code;
   update_lines(before);
 }
 

@@ -21,6 +21,17 @@ std::optional<uint64_t> parse(const std::string& text, int base) {
   return value;
 }
 
+// "stickyReady" is "sticky-ready".
+std::string hyphenated(const std::string& key) {
+  std::string spelled;
+  for (const char letter : key) {
+    const bool capital = letter >= 'A' && letter <= 'Z';
+    if (capital) spelled += '-';
+    spelled += capital ? static_cast<char>(letter - 'A' + 'a') : letter;
+  }
+  return spelled;
+}
+
 }  // namespace
 
 KeyValues::KeyValues(const std::string& text, char separator, char equals) {
@@ -34,8 +45,9 @@ KeyValues::KeyValues(const std::string& text, char separator, char equals) {
 }
 
 std::optional<std::string> KeyValues::text(const std::string& key) {
-  const auto pair = std::find_if(pairs_.begin(), pairs_.end(),
-                                 [&](const auto& each) { return each.first == key; });
+  const auto pair = std::find_if(pairs_.begin(), pairs_.end(), [&](const auto& each) {
+    return each.first == key || hyphenated(each.first) == key;
+  });
   if (pair == pairs_.end()) return std::nullopt;
   std::string value = std::move(pair->second);
   pairs_.erase(pair);
@@ -51,9 +63,9 @@ std::optional<uint64_t> KeyValues::number(const std::string& key, uint64_t max) 
 }
 
 std::optional<bool> KeyValues::flag(const std::string& key) {
-  const auto value = number(key, 1);
-  if (!value) return std::nullopt;
-  return *value == 1;
+  const auto index = choice(key, {"0", "1", "false", "true"});
+  if (!index) return std::nullopt;
+  return *index % 2 == 1;
 }
 
 std::optional<size_t> KeyValues::choice(const std::string& key,

@@ -24,7 +24,7 @@ struct Range {
 };
 
 // Each getter takes its pair away, so that finish() can refuse the ones nobody asked for.
-// All throw std::invalid_argument, naming the key.
+// A key may also be given in camel case. All throw std::invalid_argument, naming the key.
 class KeyValues {
  public:
   explicit KeyValues(const std::string& text, char separator = ' ', char equals = '=');

@@ -12,7 +12,7 @@ struct Switch {
   std::array<bool, 3> in_bundle;  // linux, sticky, quirky
 };
 
-constexpr std::array<Switch, 16> kSwitches{{
+constexpr std::array<Switch, 17> kSwitches{{
     {"sticky-ready", &Reading::sticky_ready, {false, true, false}},
     {"unmask-interrupts", &Reading::unmask_interrupts, {true, false, false}},
     {"rspdne-with-errors", &Reading::rspdne_with_errors, {false, true, true}},
@@ -29,6 +29,7 @@ constexpr std::array<Switch, 16> kSwitches{{
     {"late-dma", &Reading::late_dma, {false, false, true}},
     {"missed-while-disabled", &Reading::missed_while_disabled, {false, true, false}},
     {"traffic-toggles-dat3", &Reading::traffic_toggles_dat3, {false, true, true}},
+    {"shallow-fifo", &Reading::shallow_fifo, {false, true, false}},
 }};
 
 std::optional<size_t> take_bundle(KeyValues& pairs, const std::string& key) {
@@ -69,6 +70,8 @@ Settings::Settings(const std::string& text) {
   dat3_pull_down = pairs.flag("dat3-pull-down").value_or(false);
   own_channels = pairs.flag("own-channels").value_or(false);
   link_sets = pairs.range("link-sets");
+  completions_taken = pairs.flag("completions-taken").value_or(false);
+  dma_latency_us = pairs.number("dma-latency-us", 10'000'000).value_or(0);
   pairs.finish();
 }
 

@@ -28,6 +28,7 @@ struct Reading {
   bool late_dma = false;
   bool missed_while_disabled = false;
   bool traffic_toggles_dat3 = false;
+  bool shallow_fifo = false;
 };
 
 enum class Boot : uint8_t { kLinux, kReady, kCold };
@@ -44,6 +45,10 @@ struct Settings {
   // The rest of the SoC belongs to a kernel, so touching it is a driver error.
   bool own_channels = false;
   std::optional<Range> link_sets;
+  // Linux before 2.6.35 acknowledges EDMA completions that it has not enabled.
+  bool completions_taken = false;
+  // How long the request that ends a PaRAM set takes, as behind other traffic.
+  uint64_t dma_latency_us = 0;
 };
 
 }  // namespace mmcsd::model

@@ -98,6 +98,8 @@ void Soc::advance(Time until) {
     context_.now = std::max(context_.now, next);
     if (controller_.due() == next) {
       controller_.on_due();
+    } else if (edma_.due() == next) {
+      edma_.on_due();
     } else if (system_.due() == next) {
       system_.finish_transition();
       controller_.on_module_change();
@@ -135,8 +137,9 @@ std::string Soc::stats() const {
   const Counters& count = context_.counters;
   std::ostringstream pairs;
   pairs << "interrupts=" << count.interrupts << " dma-events=" << count.dma_events
-        << " dma-bytes=" << count.dma_bytes << " cpu-bytes=" << count.cpu_bytes
-        << " blocks-read=" << count.blocks_read << " blocks-written=" << count.blocks_written
+        << " dma-events-missed=" << count.dma_events_missed << " dma-bytes=" << count.dma_bytes
+        << " cpu-bytes=" << count.cpu_bytes << " blocks-read=" << count.blocks_read
+        << " blocks-written=" << count.blocks_written
         << " blocks-cut-short=" << count.blocks_cut_short << " faults-fired=" << count.faults_fired
         << " module-powered=" << system_.mmc_enabled() << " edma-armed=" << edma_.armed()
         << " transferring=" << controller_.transferring() << " busy=" << bus_.busy()

@@ -14,8 +14,12 @@ class Soc {
   uint32_t read(uint32_t address, unsigned bytes);
   void write(uint32_t address, uint32_t value, unsigned bytes);
 
-  Time next_event() const { return std::min({controller_.due(), bus_.due(), system_.due()}); }
-  Time next_interrupt() const { return std::min(controller_.earliest_interrupt(), system_.due()); }
+  Time next_event() const {
+    return std::min({controller_.due(), bus_.due(), system_.due(), edma_.due()});
+  }
+  Time next_interrupt() const {
+    return std::min({controller_.earliest_interrupt(), system_.due(), edma_.due()});
+  }
   void advance(Time until);
 
   void insert(const std::string& path, const std::string& pairs);

@@ -100,13 +100,6 @@ test('a read shorter than the threshold raises DATDNE and no DRRDY', (t) => {
   t.is(rig.seen & (ST0.DATDNE | ST0.DRRDY), ST0.DATDNE);
 });
 
-test('a CPU read on the second version needs DMATRIG', (t) => {
-  const rig = new Rig(t, { soc: 'dm365' }).select();
-  rig.prepare(false, 1);
-  rig.start(CMD.READ | 17, 0);
-  t.is(rig.until(ST0.DRRDY, 10), 0);
-});
-
 test('the read time-out counts 21 bits of clocks, 26 on a DA850, and 0 is never', (t) => {
   const waited = (options, TOR, TOD) => {
     const rig = new Rig(t, options).select();
@@ -205,10 +198,10 @@ test('DAT3 shows a card come and go only on a board that pulls it down', (t) => 
   }
 });
 
-test('a command waits for CLKEN', (t) => {
+test('clearing CLKEN holds up a command under way', (t) => {
   const rig = new Rig(t).select();
-  rig.set({ CLK: 2 });
   rig.start(CMD.R1 | 13, rig.rca);
+  rig.set({ CLK: 2 });
   t.is(rig.until(ST0.RSPDNE, 5), 0);
   rig.set({ CLK: 0x102 });
   t.truthy(rig.until(ST0.RSPDNE, 1));

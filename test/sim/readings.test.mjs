@@ -80,12 +80,18 @@ const EXPERIMENTS = {
   },
   missedWhileDisabled(rig) {
     rig.select().read(17, 0);
-    return rig.edma.read(EDMA.EMR);
+    return rig.edma.read(EDMA.EMR) && rig.sim.stats.dmaEventsMissed >= 15;
   },
   trafficTogglesDat3(rig) {
     rig.select().set({ CTL: 0xc4 });
     rig.read(17, 0);
     return rig.seen & ST0.DATED;
+  },
+  shallowFifo(rig) {
+    startRead(rig, 0);
+    rig.mmc.pollLevel(REG.ST1, ST1.FULL, ST1.FULL, 1000);
+    rig.pump(false, new Uint8Array(16), { levelMask: 0 });
+    return rig.get('ST1') & ST1.EMPTY;
   },
 };
 

@@ -71,6 +71,7 @@ const MISTAKES = [
     (rig) => tooFast(rig, 25e6),
     { card: { preset: 'mmc' } },
   ],
+  ['no CLKEN', /CLKEN clear/, (rig) => (rig.select().set({ CLK: 2 }), rig.status())],
   ['fast open-drain', /open-drain/, (rig) => rig.select().command(0x20d, rig.rca)],
   [
     'push-pull to several MMCs',
