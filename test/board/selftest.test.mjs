@@ -6,7 +6,7 @@ import { answers, CARD_SECTORS, partitioned, statuses } from '../tools/selftest/
 import { loadUio } from './harness/linux.mjs';
 import { bootWithProgram, runJson } from './harness/ours.mjs';
 
-const OFF_IN_QUIRKY = ['stickyReady', 'unmaskInterrupts'];
+const OFF_IN_QUIRKY = ['stickyReady', 'unmaskInterrupts', 'shallowFifo'];
 // One is too brief for an ARM926 to see, and the kernel clears the evidence of the other.
 const LEFT_OPEN = ['lateDma', 'missedWhileDisabled'];
 

@@ -1,8 +1,8 @@
 // SPRUE30B 3.3, 3.5, 3.7 and 3.9: EDMA moves the data, through one half of the DMA buffer while the
 // CPU fills or empties the other.
 import { MIB, SECTOR_BYTES } from '../../common/quantity.js';
-import { type DmaBuffer, LONGEST_SPIN_US } from '../port/port.js';
-import { ERRORS, HostFault } from './controller.js';
+import type { DmaBuffer } from '../port/port.js';
+import { type Controller, ERRORS, HostFault } from './controller.js';
 import { CCNT_MAX, type EdmaChannel, type EdmaChannels } from './edma.js';
 import type { FifoFormat } from './fifo.js';
 import { type DataPhase, isCounted } from './host.js';
@@ -12,6 +12,10 @@ import type { DataPath, Transfer } from './transfer.js';
 /** Larger requests gain nothing on the bus, and make progress and cancelling coarse. */
 export const LARGEST_REQUEST_BYTES = MIB;
 const LOOK_US = 50_000;
+/** The completion bit comes well within this, unless EDMA is crowded or a kernel has taken it. */
+const COMPLETION_US = 200;
+/** Leaves other channels' long transfers the time to pause. */
+const DRAIN_US = 100_000;
 
 /** A half of the DMA buffer. */
 interface BufferHalf {
@@ -23,6 +27,11 @@ function dataPathOf(channel: EdmaChannel): DataPath {
   return { lookUs: LOOK_US, stalled: 'DMA_FAILED', left: () => channel.eventsLeft() };
 }
 
+async function awaitDrained({ events, port }: Controller, channel: EdmaChannel): Promise<void> {
+  const isOver = (us: number): boolean => channel.hasCompleted(0) || channel.hasDrained(us >> 1);
+  if (!(await events.repeat(isOver, port.now() + DRAIN_US, 0))) throw new HostFault('DMA_FAILED');
+}
+
 export class Dma {
   readonly maxBytes: number;
   private readonly low: BufferHalf;
@@ -30,7 +39,7 @@ export class Dma {
   private readonly paths: { readonly rx: DataPath; readonly tx: DataPath };
 
   constructor(
-    private readonly channels: EdmaChannels,
+    readonly channels: EdmaChannels,
     private readonly buffer: DmaBuffer,
     private readonly format: FifoFormat,
   ) {
@@ -89,7 +98,7 @@ export class Dma {
       if (!transfer.isDone()) await transfer.pause(transfer.endMask, path, dueAt);
       if (!transfer.isDone()) await transfer.end(path, dueAt);
       // DATDNE can come while the last FIFO-load is still on its way to memory.
-      if (!channel.hasCompleted(LONGEST_SPIN_US)) throw new HostFault('DMA_FAILED');
+      if (!channel.hasCompleted(COMPLETION_US)) await awaitDrained(controller, channel);
     } finally {
       channel.disarm();
     }

@@ -8,6 +8,9 @@ const CCCFG = 0x0004;
 const CHMAPEXIST = 1 << 24;
 const DCHMAP = 0x0100;
 const EMCR = 0x0308;
+const CCSTAT = 0x0640;
+const ACTV = 1 << 4;
+const COMPACTV = 0x3f << 8;
 const ECR = 0x1008;
 const EECR = 0x1028;
 const EESR = 0x1030;
@@ -28,6 +31,7 @@ const SRC_DST_CIDX = 0x18;
 const CCNT = 0x1c;
 
 const SYNCDIM_AB = 1 << 2;
+const STATIC = 1 << 3;
 const TCC_SHIFT = 12;
 const TCINTEN = 1 << 20;
 const NULL_LINK = 0xffff;
@@ -58,7 +62,7 @@ export class EdmaChannel {
     return registers.read(DCHMAP + 4 * channel) === channel * PARAM_BYTES;
   }
 
-  /** Also keeps our completions from the kernel's handler, which would acknowledge them. */
+  /** Also keeps our completions from the handler of any kernel since Linux 2.6.35. */
   takeOver(): void {
     this.disarm();
     this.registers.write(IECR, this.bit);
@@ -81,6 +85,20 @@ export class EdmaChannel {
     registers.write(EESR, bit);
   }
 
+  /**
+   * Until `disarm`, a dummy set takes the events of a CPU transfer and moves nothing. On a disabled
+   * channel they stay latched for its next user, and each may interrupt the kernel as a missed one.
+   */
+  discardEvents(): void {
+    const { registers, set } = this;
+    registers.write(set + OPT, STATIC);
+    registers.write(set + A_B_CNT, 0);
+    // Linked to itself, it stays a dummy set even if STATIC does not apply to those.
+    registers.write(set + LINK_BCNTRLD, set);
+    registers.write(set + CCNT, 1);
+    registers.write(EESR, this.bit);
+  }
+
   disarm(): void {
     this.registers.write(EECR, this.bit);
     this.clearEvents();
@@ -93,6 +111,17 @@ export class EdmaChannel {
 
   hasCompleted(spinUs: number): boolean {
     return this.registers.pollLevel(IPR, this.bit, this.bit, spinUs);
+  }
+
+  /**
+   * The proof of completion where an old kernel has taken the IPR bit, once the bus is done: the last
+   * request has been submitted, and after that no request of any channel is outstanding.
+   */
+  hasDrained(spinUs: number): boolean {
+    const { registers } = this;
+    if (!registers.pollLevel(this.set + CCNT, CCNT_MAX, 0, spinUs)) return false;
+    // What has gone out to the card has been fetched, however busy EDMA is.
+    return this.toCard || registers.pollLevel(CCSTAT, ACTV | COMPACTV, 0, spinUs);
   }
 
   private clearEvents(): void {

@@ -3,7 +3,7 @@ import * as R from './registers.js';
 
 /** How the FIFO is set up. The bytes on the card are the same for every choice. */
 export interface FifoOptions {
-  /** When it asks for service. By default at 32 bytes, as in Linux. */
+  /** When it asks for service. By default at 32 bytes for EDMA, and when full for the CPU. */
   readonly threshold?: 'half' | 'full';
   /** Bytes in each access of the CPU: 4 by default. */
   readonly accessBytes?: 1 | 2 | 3 | 4;
@@ -14,7 +14,7 @@ export interface FifoOptions {
 /** One way to use the FIFO, as register values and as directions for the pump. */
 export class FifoFormat {
   readonly thresholdBytes: number;
-  /** What the CPU moves when the FIFO is wholly full or empty. */
+  /** What the CPU moves at FIFOFUL or FIFOEMP. No driver shows that they promise over a threshold. */
   readonly burstBytes: number;
   /** The bits of MMCFIFOCTL. */
   readonly control: number;
@@ -24,14 +24,21 @@ export class FifoFormat {
 
   constructor(
     readonly capacityBytes: number,
-    { threshold, accessBytes = 4, bigEndian = false }: FifoOptions = {},
+    private readonly options: FifoOptions = {},
   ) {
+    const { threshold, accessBytes = 4, bigEndian = false } = options;
     const isFull = threshold ? threshold === 'full' : capacityBytes === 32;
     this.thresholdBytes = isFull ? capacityBytes : capacityBytes / 2;
     this.accessBytes = accessBytes;
-    this.burstBytes = capacityBytes - (capacityBytes % accessBytes);
+    this.burstBytes = this.thresholdBytes - (this.thresholdBytes % accessBytes);
     this.control = (isFull ? R.FIFOLEV : 0) | ((4 - accessBytes) << R.ACCWD_SHIFT);
     this.byteOrder = bigEndian ? R.PERMDR | R.PERMDX : 0;
+  }
+
+  /** Linux gives EDMA 32 bytes at a time. U-Boot, which goes by the levels as we do, sets FIFOLEV. */
+  forCpu(): FifoFormat {
+    const { threshold = 'full' } = this.options;
+    return new FifoFormat(this.capacityBytes, { ...this.options, threshold });
   }
 
   /**

@@ -1,9 +1,10 @@
 import { ANSWERED, type Controller, ERRORS, HostFault } from './controller.js';
 import { transferByCpu } from './cpu-transfer.js';
 import type { Dma } from './dma-transfer.js';
+import type { EdmaChannel, EdmaChannels } from './edma.js';
 import { FifoFormat } from './fifo.js';
 import type { Answer, BusRequest, Command, DataPhase, Reply } from './host.js';
-import { matches } from './host.js';
+import { isCounted, matches } from './host.js';
 import * as R from './registers.js';
 import { Transfer } from './transfer.js';
 
@@ -16,14 +17,20 @@ const BUSY_START_CLOCKS = 8;
 
 /** Carries out one request's commands, each with its data and its busy period. */
 export class Sequencer {
+  private readonly format: FifoFormat;
   private readonly plainFormat: FifoFormat;
+  /** The channel that takes the events of this request's CPU transfer. */
+  private discarding: EdmaChannel | undefined;
 
   constructor(
     private readonly controller: Controller,
-    private readonly format: FifoFormat,
+    format: FifoFormat,
     private readonly dma: Dma | undefined,
+    /** Wanted without `dma` too, wherever EDMA is switched on. */
+    private readonly channels: EdmaChannels | undefined = dma?.channels,
   ) {
-    this.plainFormat = new FifoFormat(format.capacityBytes);
+    this.format = format.forCpu();
+    this.plainFormat = new FifoFormat(format.capacityBytes).forCpu();
   }
 
   /** `onDmaStarted` is called once EDMA is at work, if it is used. */
@@ -69,6 +76,10 @@ export class Sequencer {
       controller.reset();
       nowUs = (answers.at(-1) as Answer).endUs = port.now();
     }
+    if (this.discarding) {
+      this.discarding.disarm();
+      this.discarding = undefined;
+    }
     // Quick requests never sleep, so a long run of them must make room for other work.
     const yielding = events.yieldToEventLoop(nowUs);
     if (yielding) await yielding;
@@ -78,12 +89,18 @@ export class Sequencer {
   private transfer(transfer: Transfer, onDmaStarted: () => void): Promise<void> {
     const { data } = transfer;
     if (this.dma?.canTransfer(data)) return this.dma.transfer(transfer, onDmaStarted);
+    this.discarding = data.toCard ? this.channels?.tx : this.channels?.rx;
+    this.discarding?.discardEvents();
     return transferByCpu(transfer, this.formatFor(data));
   }
 
-  /** Which lanes a short tail would use in the other formats is not documented. */
   private formatFor(data: DataPhase): FifoFormat {
-    return data.bytes.length % 4 === 0 ? this.format : this.plainFormat;
+    const { format, plainFormat } = this;
+    // Which lanes a short tail would use in the other formats is not documented.
+    if (data.bytes.length % 4 !== 0) return plainFormat;
+    // At the card's end, neither FIFOFUL nor DATDNE would announce the last half of a FIFO.
+    const isHalf = format.thresholdBytes < format.capacityBytes;
+    return isHalf && !data.toCard && !isCounted(data) ? plainFormat : format;
   }
 
   /** The usual end of a command, which needs no promise: a quick response, and nothing to follow. */

@@ -8,5 +8,6 @@ export const SDIOST0 = 0x68;
 export const CLKSTP = 1 << 1;
 
 export const EDMA = { CCCFG: 0x0004, EMR: 0x0300, ER: 0x1000, EER: 0x1020, SER: 0x1038 };
+export const EDMA_CCSTAT = 0x0640;
 export const ESR = 0x1010;
 export const EDMA_BYTES = 0x4400;

@@ -14,6 +14,14 @@ async function expectReading(t, isOn, { board, card, unknown = [] } = {}) {
   const expected = { ...reading, ...Object.fromEntries(unknown.map((name) => [name, undefined])) };
   t.deepEqual(Object.fromEntries(told), expected);
   t.like(seen, { stickyDxrdy: reading.stickyReady, trndneFirst: true, extraEvent: false });
+  const soc = board?.soc ?? 'dm644x';
+  t.like(seen, {
+    completionsTaken: false,
+    edmaDrains: true,
+    dummySetTakesEvents: true,
+    shortReadEvent: soc === 'dm365' || soc === 'da850',
+    readNeedsDmatrig: soc === 'da850',
+  });
   t.deepEqual(statuses(report), Array(4).fill('passed passed'));
   t.like({ status, ...report }, { status: 0, ok: true, complete: true });
   t.like(stats, { edmaArmed: false, transferring: false, busy: false, cards: ['tran'] });
@@ -22,7 +30,7 @@ async function expectReading(t, isOn, { board, card, unknown = [] } = {}) {
 }
 
 // Any two switches differ in some bit of their number, so neither can pass for the other.
-for (const bit of [1, 2, 4, 8]) {
+for (const bit of [1, 2, 4, 8, 16]) {
   for (const wanted of [0, bit]) {
     test(`it tells every switch: those with bit ${bit} ${wanted ? 'set' : 'clear'} are on`, (t) =>
       expectReading(t, (at) => (at & bit) === wanted));
@@ -37,6 +45,12 @@ for (const [soc, preset, isOn, unknown] of [
   test(`${soc} with ${preset}: all ${isOn ? 'on' : 'off'}, but for what it cannot have`, (t) =>
     expectReading(t, () => isOn, { board: { soc }, card: { preset }, unknown }));
 }
+
+test('a kernel that takes completions is reported, and fails nothing', async (t) => {
+  const { status, report } = await bench(t).run(['--yes'], { board: { completionsTaken: true } });
+  t.like(answers(report), { completionsTaken: true, edmaCompletes: true });
+  t.deepEqual([status, ...statuses(report)], [0, ...Array(4).fill('passed passed')]);
+});
 
 test('a card that is never busy leaves datdneWaits open', async (t) => {
   const { report } = await bench(t).run(['--yes'], { card: { timing: 'ideal' } });

@@ -6,13 +6,14 @@ import { FifoFormat } from '../../../driver/host/fifo.js';
 import * as R from '../../../driver/host/registers.js';
 import { LONGEST_SPIN_US } from '../../../driver/port/port.js';
 import type { Experiment } from '../experiment.js';
-import { EDMA, ESR } from '../registers.js';
+import { EDMA, EDMA_CCSTAT, ESR } from '../registers.js';
 import type { Observation } from '../report.js';
 import { blocks, type RigEdma, type TestRig } from '../rig.js';
 import { compare, type KnownSector } from './fifo.js';
 
 /** EDMA needs about this long for a FIFO-load, so a slower look cannot catch it at work. */
 const QUICK_LOOK_US = 2;
+const DRAIN_US = 100_000;
 
 function withEdma(
   run: (rig: TestRig, edma: RigEdma, known: KnownSector) => Promise<Observation>,
@@ -23,6 +24,18 @@ function withEdma(
 
 function isSet(rig: TestRig, { registers }: RigEdma, name: keyof typeof EDMA): boolean {
   return (registers.read(EDMA[name]) & (1 << rig.slot.rxChannel)) !== 0;
+}
+
+/** Whether an event is left latched, blocked or missed. */
+function eventTraces(rig: TestRig, edma: RigEdma): { answer: boolean; seen: string } {
+  rig.port.delay(200);
+  const set = (['ER', 'SER', 'EMR'] as const).filter((name) => isSet(rig, edma, name));
+  const seen = `the channel's bit was set in ${set.join(', ') || 'none of ER, SER and EMR'}`;
+  return { answer: set.length > 0, seen };
+}
+
+function drains({ controller, port }: TestRig, { rx }: RigEdma): Promise<boolean> {
+  return controller.events.repeat((us) => rx.hasDrained(us), port.now() + DRAIN_US, 0);
 }
 
 /** Reads sector 0 as the driver does, and tells whether EDMA had finished at DATDNE. */
@@ -54,19 +67,67 @@ async function keepsMissedEvents(rig: TestRig, edma: RigEdma): Promise<boolean> 
 export const EDMA_EXPERIMENTS: readonly Experiment<KnownSector>[] = [
   {
     id: 'edmaCompletes',
-    claim: 'EDMA sets its IPR bit, the kernel leaves that alone, and the CPU sees the data',
+    claim: 'EDMA shows that it has finished, and the CPU then sees the data',
     relied: true,
     isFast: true,
     run: withEdma(async (rig, edma, known) => {
       const bytes = known.sector.map((byte) => ~byte);
       edma.buffer.copyIn(0, bytes);
       await readByEdma(rig, edma);
-      if (!edma.rx.hasCompleted(LONGEST_SPIN_US))
+      const hasBit = edma.rx.hasCompleted(LONGEST_SPIN_US);
+      if (!hasBit && !(await drains(rig, edma)))
         return { answer: false, seen: `the bit stayed 0, with CCNT at ${edma.rx.eventsLeft()}` };
       edma.buffer.copyOut(0, bytes);
+      return compare(bytes, known, hasBit ? 'its IPR bit was set' : 'only CCNT and CCSTAT did');
+    }),
+  },
+  {
+    id: 'completionsTaken',
+    claim: "The kernel clears the channel's IPR bit",
+    relied: false,
+    isFast: true,
+    run: withEdma(async (rig, edma) => {
+      await readByEdma(rig, edma);
       await rig.port.sleep(20_000);
-      if (!edma.rx.hasCompleted(0)) return { answer: false, seen: 'something cleared the bit' };
-      return compare(bytes, known, 'the bit stayed set for 20 ms');
+      if (edma.rx.hasCompleted(0)) return { answer: false, seen: 'it was still set after 20 ms' };
+      if (edma.rx.eventsLeft() !== 0) return { seen: 'EDMA did not finish at all' };
+      return { answer: true, seen: 'it was 0 after 20 ms' };
+    }),
+  },
+  {
+    id: 'edmaDrains',
+    claim: 'After a read, CCNT is 0 and CCSTAT shows no request outstanding',
+    relied: false,
+    isFast: true,
+    run: withEdma(async (rig, edma) => {
+      await readByEdma(rig, edma);
+      const answer = await drains(rig, edma);
+      const status = hex(edma.registers.read(EDMA_CCSTAT));
+      return { answer, seen: `CCNT was ${edma.rx.eventsLeft()}, and CCSTAT ${status}` };
+    }),
+  },
+  {
+    id: 'dummySetTakesEvents',
+    claim: 'A dummy PaRAM set takes the events of a read by the CPU',
+    relied: false,
+    run: withEdma(async (rig, edma, known) => {
+      edma.rx.discardEvents();
+      const bytes = rig.startRead();
+      await rig.pump(false, bytes);
+      await rig.event('DATDNE');
+      const { answer, seen } = eventTraces(rig, edma);
+      return answer ? { answer: false, seen } : compare(bytes, known, seen);
+    }),
+  },
+  {
+    id: 'shortReadEvent',
+    claim: 'A read shorter than the threshold raises an event',
+    relied: false,
+    run: withEdma(async (rig, edma) => {
+      // The start of a sector stands for a short block, so its CRC fails.
+      rig.start(rig.move(0, { toCard: false, bytes: new Uint8Array(8), blockBytes: 8 }));
+      if (!(await rig.sees(R.DATDNE | R.CRCRD))) return { seen: 'the read did not end' };
+      return eventTraces(rig, edma);
     }),
   },
   {
@@ -78,7 +139,7 @@ export const EDMA_EXPERIMENTS: readonly Experiment<KnownSector>[] = [
       let late = 0;
       for (let turn = 0; turn < 8; turn++) {
         if (!(await readByEdma(rig, edma))) late++;
-        if (!edma.rx.hasCompleted(LONGEST_SPIN_US)) return { seen: 'EDMA did not finish at all' };
+        if (!edma.rx.hasCompleted(LONGEST_SPIN_US)) return { seen: 'the IPR bit did not show' };
       }
       const seen = `it was in ${late} of 8 reads`;
       const startUs = rig.port.now();
@@ -95,10 +156,7 @@ export const EDMA_EXPERIMENTS: readonly Experiment<KnownSector>[] = [
     isFast: true,
     run: withEdma(async (rig, edma) => {
       await readByEdma(rig, edma);
-      rig.port.delay(200);
-      const set = (['ER', 'SER', 'EMR'] as const).filter((name) => isSet(rig, edma, name));
-      const seen = `the channel's bit was set in ${set.join(', ') || 'none of ER, SER and EMR'}`;
-      return { answer: set.length > 0, seen };
+      return eventTraces(rig, edma);
     }),
   },
   {

@@ -18,6 +18,8 @@ export interface KnownSector {
 }
 
 const STALL_US = 5000;
+/** Longer than an SD card may take to start a block. */
+const ACCESS_US = 120_000;
 const OTHER_FORMATS: Record<string, FifoOptions> = {
   'half threshold': { threshold: 'half' },
   '1-byte accesses': { accessBytes: 1 },
@@ -195,6 +197,37 @@ export const FIFO_EXPERIMENTS: readonly Experiment<KnownSector>[] = [
       if (format.thresholdBytes !== 16) return { seen: 'this controller has no such threshold' };
       const flags = await readyFlags(rig, format);
       return { answer: flags.filter(Boolean).length <= 1, seen: countFlags(flags) };
+    },
+  },
+  {
+    id: 'shallowFifo',
+    claim: 'With the lower threshold, the FIFO holds only that much',
+    relied: false,
+    async run(rig): Promise<Observation> {
+      const format = new FifoFormat(rig.format.capacityBytes, { threshold: 'half' });
+      const { capacityBytes, thresholdBytes } = format;
+      const bytes = rig.startRead(1, format);
+      for (let left = SECTOR_BYTES; left > capacityBytes; left -= thresholdBytes) {
+        await rig.level('FIFOFUL');
+        rig.moveNow(false, bytes.subarray(0, thresholdBytes));
+      }
+      const hasEnded = await rig.sees(R.DATDNE, STALL_US);
+      const seen = `with ${capacityBytes} bytes unread, the block ${hasEnded ? 'ended' : 'did not end'}`;
+      return { answer: !hasEnded, seen };
+    },
+  },
+  {
+    id: 'readNeedsDmatrig',
+    claim: 'A read by the CPU moves no data without DMATRIG',
+    relied: false,
+    async run(rig): Promise<Observation> {
+      const command = rig.move(0, blocks(false, new Uint8Array(SECTOR_BYTES)));
+      rig.prepare(command);
+      rig.controller.send(command, 0);
+      await rig.event('RSPDNE');
+      await rig.port.sleep(ACCESS_US);
+      const levels = rig.read(R.MMCST1);
+      return { answer: (levels & R.FIFOFUL) === 0, seen: `MMCST1 was ${hex(levels, 2)}` };
     },
   },
   {
