@@ -26,14 +26,15 @@ function target(name, wanted, isMet) {
 console.log(
   'On the virtual board, modelled. Each driver: throughput, share of the bus ceiling, CPU.',
 );
-console.log(`${''.padEnd(34)}${'mmcsd-board'.padEnd(27)}${'Linux'.padEnd(34)}Ratio`);
-for await (const { name, work, mode, timing, clockHz, ours, linux } of compareWithLinux(only)) {
+console.log(`${''.padEnd(38)}${'mmcsd-board'.padEnd(27)}${'Linux'.padEnd(34)}Ratio`);
+for await (const row of compareWithLinux(only)) {
+  const { name, work, mode, wait, timing, clockHz, ours, linux } = row;
   const ratio = ours.rate / linux.rate;
   console.log(
-    `${name.padEnd(33)}${column(ours)}    ${column(linux)} ${linux.io.padEnd(9)}  ${ratio.toFixed(3)}`,
+    `${name.padEnd(37)}${column(ours)}    ${column(linux)} ${linux.io.padEnd(9)}  ${ratio.toFixed(3)}`,
   );
   const least = work === 'random' ? 0.7 : 1;
-  target(name, `at least ${least} times Linux`, ratio >= least);
+  if (wait === 'irq') target(name, `at least ${least} times Linux`, ratio >= least);
   if (mode !== 'dma' || work === 'random') continue;
   if (timing === 'ideal') target(name, 'at least 97% of the ceiling', ours.ofCeiling >= 0.97);
   if (clockHz < 25e6) target(name, 'under 25% of the CPU', ours.cpu < 0.25);

@@ -16,6 +16,10 @@ const CASES = [
   { timing: 'ideal', mode: 'dma', work: 'write', bytes: 32 * MiB },
   { timing: 'typical', mode: 'dma', work: 'read', bytes: 32 * MiB },
   { timing: 'typical', mode: 'dma', work: 'write', bytes: 32 * MiB },
+  { timing: 'ideal', mode: 'dma', wait: 'poll', work: 'read', bytes: 32 * MiB },
+  { timing: 'ideal', mode: 'dma', wait: 'poll', work: 'write', bytes: 32 * MiB },
+  { timing: 'typical', mode: 'dma', wait: 'poll', work: 'read', bytes: 32 * MiB },
+  { timing: 'typical', mode: 'dma', wait: 'poll', work: 'write', bytes: 32 * MiB },
   { timing: 'ideal', mode: 'pio', work: 'read', bytes: 4 * MiB },
   { timing: 'ideal', mode: 'pio', work: 'write', bytes: 4 * MiB },
   { timing: 'typical', mode: 'dma', work: 'random', bytes: 4 * MiB },
@@ -37,17 +41,18 @@ function figures(output, { work, bytes }, clockHz) {
   return { rate, ofCeiling: rate / ceiling, cpu: Math.max(1 - idleSeconds / seconds, 0) };
 }
 
-async function installOurs(board) {
+async function installOurs(board, wait = 'irq') {
   await installProgram(board);
-  await loadUio(board);
+  // A stock kernel has no UIO.
+  if (wait === 'irq') await loadUio(board);
 }
 
 async function ours(board, each, clockHz) {
   const request = each.work === 'random' ? 4096 : MiB;
-  await installOurs(board);
+  await installOurs(board, each.wait);
   await board.put('/tmp/driver.mjs', here('guest/driver.mjs'));
   const output = await board.sh(
-    `mmcsd-board run driver.mjs ${each.work} ${each.mode} ${clockHz} ${request} ${each.bytes} ${SPAN_BYTES}`,
+    `mmcsd-board run driver.mjs ${each.work} ${each.mode} ${each.wait} ${clockHz} ${request} ${each.bytes} ${SPAN_BYTES}`,
   );
   if (JSON.parse(output).clockHz !== clockHz) throw new Error(`Not at ${clockHz} Hz: ${output}`);
   return figures(output, each, clockHz);
@@ -83,17 +88,20 @@ async function linux(board, each, clockHz) {
 
 /** Yields each case with the figures of both drivers. `only` picks cases by their name. */
 export async function* compareWithLinux(only) {
+  const linuxFigures = new Map();
   for (const clockHz of CLOCKS_HZ) {
-    for (const each of CASES) {
-      const name = `${each.work}, ${each.mode}, ${each.timing}, ${clockHz / 1e6} MHz`;
+    for (const each of CASES.map((given) => ({ wait: 'irq', ...given }))) {
+      const name = `${each.work}, ${each.mode}/${each.wait}, ${each.timing}, ${clockHz / 1e6} MHz`;
       if (!only.test(name)) continue;
       const options = {
         card: `preset=sdhc timing=${each.timing}`,
         maxClockHz: Math.ceil(clockHz / 25e6) * 25e6,
       };
-      const [our, their] = await Promise.all(
-        [ours, linux].map((side) => onBoard(options, (board) => side(board, each, clockHz))),
-      );
+      const measure = (side) => onBoard(options, (board) => side(board, each, clockHz));
+      // Linux always uses interrupts, so one figure of it serves for both ways to wait.
+      const key = name.replace(each.wait, '');
+      if (!linuxFigures.has(key)) linuxFigures.set(key, measure(linux));
+      const [our, their] = await Promise.all([measure(ours), linuxFigures.get(key)]);
       yield { ...each, name, clockHz, ours: our, linux: their };
     }
   }

@@ -1,16 +1,16 @@
-// Our side of the comparison: mmcsd-board run driver.mjs WORK MODE CLOCK REQUEST TOTAL SPAN
+// Our side of the comparison: mmcsd-board run driver.mjs WORK MODE WAIT CLOCK REQUEST TOTAL SPAN
 import { readFile } from 'node:fs/promises';
 import { open } from 'davinci-mmcsd';
 
-const [work, mode] = process.argv.slice(2);
-const [clockHz, request, total, span] = process.argv.slice(4).map(Number);
+const [work, mode, wait] = process.argv.slice(2);
+const [clockHz, request, total, span] = process.argv.slice(5).map(Number);
 
 async function idleSeconds() {
   const [, , , , idle, waiting] = (await readFile('/proc/stat', 'utf8')).split(/ +/);
   return (Number(idle) + Number(waiting)) / 100;
 }
 
-const card = await open({ mode, wait: 'irq', clockHz });
+const card = await open({ mode, wait, clockHz });
 const buffer = new Uint8Array(request).fill(0xa5);
 const sectors = request / 512;
 
