@@ -1,5 +1,6 @@
 // The hardware model's C interface: all that the Node addon and QEMU see of it.
 // A model is single-threaded, and its time moves only in mmcsd_model_advance.
+// docs/c-interface.md has an example, and the keys of settings, cards and faults.
 #ifndef MMCSD_MODEL_H
 #define MMCSD_MODEL_H
 
