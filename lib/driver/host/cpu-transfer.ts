@@ -14,6 +14,7 @@ const LOOK_US = 2000;
 
 class Pump implements DataPath {
   readonly lookUs: number = LOOK_US;
+  readonly unattendedBytes = 0;
   readonly stalled = 'CONTROLLER_STALLED';
   private moved: number = 0;
 

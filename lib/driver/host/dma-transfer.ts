@@ -23,8 +23,13 @@ interface BufferHalf {
   holds: DataPhase | undefined;
 }
 
-function dataPathOf(channel: EdmaChannel): DataPath {
-  return { lookUs: LOOK_US, stalled: 'DMA_FAILED', left: () => channel.eventsLeft() };
+function dataPathOf(channel: EdmaChannel, { thresholdBytes }: FifoFormat): DataPath {
+  return {
+    lookUs: LOOK_US,
+    stalled: 'DMA_FAILED',
+    left: () => channel.eventsLeft(),
+    unattendedBytes: thresholdBytes,
+  };
 }
 
 async function awaitDrained({ events, port }: Controller, channel: EdmaChannel): Promise<void> {
@@ -51,7 +56,7 @@ export class Dma {
     this.maxBytes = most - (most % SECTOR_BYTES);
     this.low = { offset: 0, holds: undefined };
     this.high = { offset: this.maxBytes, holds: undefined };
-    this.paths = { rx: dataPathOf(channels.rx), tx: dataPathOf(channels.tx) };
+    this.paths = { rx: dataPathOf(channels.rx, format), tx: dataPathOf(channels.tx, format) };
   }
 
   /** A part of a threshold raises no event, and an uncounted transfer raises too many. */
@@ -90,13 +95,12 @@ export class Dma {
     channel.arm(this.buffer.address + half.offset, length, this.format.thresholdBytes);
     try {
       controller.send(command, R.DMATRIG);
-      const dueAt = controller.port.now() + controller.wireUs(length);
       const path = data.toCard ? this.paths.tx : this.paths.rx;
       onDmaStarted();
       events.spin(R.RSPDNE | ERRORS);
       // One wait is nearly always enough, and each async call costs 6,000 instructions on QuickJS.
-      if (!transfer.isDone()) await transfer.pause(transfer.endMask, path, dueAt);
-      if (!transfer.isDone()) await transfer.end(path, dueAt);
+      if (!transfer.isDone()) await transfer.pause(transfer.endMask, path);
+      if (!transfer.isDone()) await transfer.end(path);
       // DATDNE can come while the last FIFO-load is still on its way to memory.
       if (!channel.hasCompleted(COMPLETION_US)) await awaitDrained(controller, channel);
     } finally {

@@ -40,7 +40,7 @@ export class Events {
     return (this.seen |= this.registers.read(MMCST0));
   }
 
-  /** Like `spin`, but lets other work run. The event is not expected before `dueAt`. */
+  /** Like `spin`, but lets other work run. A poll may give up shortly before `dueAt`. */
   async wait(mask: number, deadline: number, dueAt: number = 0): Promise<boolean> {
     const { interrupt, port } = this;
     if (!interrupt) return this.poll(mask, deadline, dueAt);
@@ -67,7 +67,10 @@ export class Events {
     return this.port.sleep(0);
   }
 
-  /** Repeats `look` until it succeeds or the deadline passes, sleeping where that loses little. */
+  /**
+   * Repeats `look` until it succeeds or the deadline passes, sleeping where that loses little. Well
+   * before `dueAt` it only sleeps until nearly then and looks once, so the caller can estimate anew.
+   */
   async repeat(
     look: (spinUs: number) => boolean,
     deadline: number,
@@ -75,12 +78,14 @@ export class Events {
   ): Promise<boolean> {
     const { port } = this;
     let now = port.now();
+    const earlyUs = Math.floor(Math.min(dueAt, deadline) - now);
+    if (earlyUs > 3 * POLL_SLEEP_US) {
+      await port.sleep(earlyUs - 2 * POLL_SLEEP_US);
+      return look(0);
+    }
     const busyPollUntil = Math.max(now, dueAt) + BUSY_POLL_US;
     for (;;) {
-      const isEarly = Math.min(dueAt, deadline) - now > 3 * POLL_SLEEP_US;
-      if (isEarly)
-        await port.sleep(Math.floor(Math.min(dueAt, deadline) - now) - 2 * POLL_SLEEP_US);
-      else if (now > busyPollUntil) await port.sleep(POLL_SLEEP_US);
+      if (now > busyPollUntil) await port.sleep(POLL_SLEEP_US);
       else await this.yieldToEventLoop(now);
       const isLate = port.now() >= deadline;
       if (look(isLate || now > busyPollUntil ? 0 : SLICE_US)) return true;

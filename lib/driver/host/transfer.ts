@@ -14,6 +14,8 @@ export interface DataPath {
   readonly lookUs: number;
   /** How much is still to move, in any unit. */
   left(): number;
+  /** The bytes in that unit, if they move while the CPU sleeps; otherwise 0. */
+  readonly unattendedBytes: number;
   /** Whose fault it is if the FIFO is left waiting to be served. */
   readonly stalled: FaultCode;
 }
@@ -49,7 +51,7 @@ export class Transfer {
   }
 
   /** One bounded wait for a bit of `mask`, to be followed by `check`. It throws if data has stopped. */
-  pause(mask: number, path: DataPath, dueAt: number = 0): Promise<unknown> {
+  pause(mask: number, path: DataPath): Promise<unknown> {
     const { controller, data, request } = this;
     const now = controller.port.now();
     const left = path.left();
@@ -61,7 +63,9 @@ export class Transfer {
       throw new HostFault(this.timeoutCause(path));
     }
     const wake = mask | ERRORS | (this.isAnswered ? 0 : R.RSPDNE);
-    const look = Math.min(this.deadline, Math.max(now, dueAt) + path.lookUs);
+    // No card beats the wire, so a poll can sleep this long and lose nothing, however slow the card.
+    const dueAt = path.unattendedBytes ? now + controller.wireUs(left * path.unattendedBytes) : now;
+    const look = Math.min(this.deadline, dueAt + path.lookUs);
     return controller.events.wait(wake, look, this.isAnswered ? dueAt : 0);
   }
 
@@ -78,12 +82,12 @@ export class Transfer {
   }
 
   /** Waits for the end of a counted transfer. */
-  async end(path: DataPath, dueAt: number = 0): Promise<void> {
+  async end(path: DataPath): Promise<void> {
     const { endMask } = this;
     const { events } = this.controller;
     this.check();
     while ((events.seen & endMask) === 0) {
-      await this.pause(endMask, path, dueAt);
+      await this.pause(endMask, path);
       this.check();
     }
     if ((events.seen & R.DATDNE) === 0) await this.waitForLastBlock(FINISH_US);

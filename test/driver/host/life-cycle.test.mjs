@@ -115,6 +115,27 @@ for (const modes of MODES) {
   });
 }
 
+test('a poll sleeps through a write to a slow card, and is no later than an interrupt', async (t) => {
+  const write = async (wait) => {
+    const { sim } = simulate(t, { timing: 'typical' });
+    let [sleeps, sleptUs] = [0, 0];
+    const watched = (port) => ({
+      sleep(us) {
+        if (us > 0) [sleeps, sleptUs] = [sleeps + 1, sleptUs + us];
+        return port.sleep(us);
+      },
+    });
+    const card = await openThrough(sim, watched, { mode: 'dma', wait, clockHz: 25e6 });
+    [sleeps, sleptUs] = [0, 0];
+    const startUs = sim.nowUs;
+    await card.write(0, pattern(MIB));
+    return { sleeps, sleptUs, tookUs: sim.nowUs - startUs };
+  };
+  const [poll, irq] = [await write('poll'), await write('irq')];
+  t.true(poll.sleptUs > 0.94 * poll.tookUs && poll.sleeps < 10, JSON.stringify(poll));
+  t.true(poll.tookUs < irq.tookUs + 100);
+});
+
 test('the module is powered down when idle if asked, and left as it was found on close', async (t) => {
   const { card, sim } = await openSimulated(t, {}, { powerSave: true });
   for (const seed of [1, 2]) {
