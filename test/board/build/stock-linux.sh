@@ -30,6 +30,8 @@ build_stock_linux() {
   flock 7
   kbuild -C "$tree" KCONFIG_CONFIG="$PWD/shipped.config" davinci_all_defconfig
   { cat "$defconfig" && printf '# CONFIG_%s is not set\n' "${STOCK_LINUX_OFF[@]}"; } >wanted.config
+  # The DA850's clocks need this, and the defconfig has it only through a driver that is now off.
+  echo CONFIG_MFD_SYSCON=y >>wanted.config
   kbuild -C "$tree" KCONFIG_ALLCONFIG="$PWD/wanted.config" alldefconfig
   # SCSI_MOD is Kconfig's own note that SCSI is no module, and builds nothing.
   if grep '=y$' "$tree/.config" | grep -vxFf shipped.config -e CONFIG_SCSI_MOD=y; then
