@@ -4,7 +4,7 @@ import { MIB } from '../../common/quantity.js';
 export interface BootBoard {
   readonly title: string;
   readonly ramBase: number;
-  /** The least that the board was sold with, since a `mem=` beyond the RAM stops it from booting. */
+  /** Too little only wastes memory, but a `mem=` beyond the RAM stops the board from booting. */
   readonly ramBytes: number;
   readonly console: string;
   readonly source: Source;
@@ -28,7 +28,7 @@ const FAT = {
   prepare: 'mmc rescan',
   load: 'fatload mmc 0:1',
 };
-/** Before 2011, the command wanted the controller's number. */
+/** Old U-Boots, such as LEGO's, want the controller's number. */
 const OLD_FAT = { ...FAT, prepare: 'mmc rescan 0' };
 const ROOT = {
   place: "in /boot on the card's second partition",
@@ -53,7 +53,7 @@ const DM = {
 } as const;
 
 export const BOOT_BOARDS = {
-  ev3: { ...EV3, title: 'LEGO EV3', source: FAT, deviceTree: 'da850-lego-ev3.dtb' },
+  ev3: { ...EV3, title: 'LEGO EV3', source: FAT, deviceTree: 'da850-lego-ev3.dtb', isTested: true },
   'ev3-legacy': { ...EV3, title: "LEGO EV3 with LEGO's U-Boot", source: OLD_FAT },
   lcdk: { ...LCDK, ...TI_TREE, title: 'OMAP-L138 LCDK', deviceTree: 'da850-lcdk.dtb' },
   'lcdk-legacy': { ...LCDK, ...TI_BOARD_FILE, title: 'OMAP-L138 LCDK with a board file' },

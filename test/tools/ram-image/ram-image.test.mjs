@@ -60,7 +60,7 @@ withTools('mkimage, gzip and cpio read all that was packed', (t) => {
     ...['--script', 'go.mjs', '--', '--flag', 'two words'],
   );
   t.is(status, 0, stderr);
-  t.like(JSON.parse(stdout), { ok: true, bytes: fs.statSync(at('ram.img')).size });
+  t.like(JSON.parse(stdout), { ok: true, bytes: fs.statSync(at('ram.img')).size, tested: true });
 
   const sh = (line) => execFileSync('sh', ['-ec', line], { cwd: at(), encoding: 'utf8' });
   t.regex(sh('mkimage -l ram.img'), /ARM Linux RAMDisk Image \(uncompressed\)/);

@@ -69,7 +69,7 @@ function instructions(board: BootBoard, { files, lines }: BootLines): string[] {
     '',
     board.isTested
       ? 'These lines have been run on a virtual board, and not on a real one.'
-      : "These lines follow U-Boot's source for this board, and have not been run.",
+      : 'These lines have not been run, on a real board or a virtual one.',
   ];
 }
 
