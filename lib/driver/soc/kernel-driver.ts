@@ -20,6 +20,8 @@ const NOT_DEVICES = new Set(['bind', 'unbind', 'uevent', 'module']);
 const HARMLESS_DRIVER = /uio|^reg-|regulator|^pwrseq/i;
 /** Hosts that are not this controller, whichever slot it is. */
 const OTHER_HOST = /^DRIVER=(mmc_spi|ushc|vub300|rtsx\w*)$/m;
+/** The second is the name that contrib/uio-module gives its range. */
+const UIO_CLAIM = /uio|^davinci-mmcsd$/i;
 const WINDOW_BYTES = 0x1000;
 
 /** Board files name a device `dm6441-mmc.0` or `mmc.0`, and device trees `1c40000.mmc`. */
@@ -86,7 +88,7 @@ export function findUnboundUser(system: System, controller: ControllerId): strin
   const claim = readIomem(system).find(
     (range) =>
       overlaps(range, window) &&
-      !/uio/i.test(range.name) &&
+      !UIO_CLAIM.test(range.name) &&
       (range.isNested || !/^[a-z][\w-]*\.\d$/i.test(range.name)),
   );
   // Unbinding an older built-in driver leaves its host registered, and holding our EDMA channels.

@@ -155,3 +155,22 @@ for (const [hasCard, pinDoubt, message, finding] of [
     t.deepEqual([verdict, findings[0].id], finding);
   });
 }
+
+for (const mode of ['dma', 'pio']) {
+  test(`a faster PLL under an open card is reported, and never overclocks it, by ${mode}`, async (t) => {
+    const board = boardWith(t, {}, { soc: 'da850' });
+    const warnings = [];
+    const on = { warning: ({ message }) => warnings.push(message) };
+    const card = await board.open({ mode, clockHz: 25e6, on });
+    t.is(card.info.clockHz, 25e6);
+    board.sim.setPll({ pllm: 30 });
+    const before = card.now();
+    await card.read(0, 2048);
+    t.true(card.now() - before > (1e6 * 2 * 2 ** 20) / 25e6, 'no faster than 25 MHz allows');
+    await card.write(0, DATA);
+    t.is(warnings.length, 1);
+    t.regex(warnings[0], /from 150 MHz to 186 MHz/);
+    t.is(card.info.clockHz, 23.25e6);
+    await card.close();
+  });
+}

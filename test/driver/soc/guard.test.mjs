@@ -32,6 +32,9 @@ for (const [what, files] of Object.entries({
 
 for (const [what, files] of Object.entries({
   UIO: bound('uio_pdrv_genirq', '1c40000.mmc'),
+  "our UIO module's range": claims(
+    '01c40000-01c40fff : mmc.0\n  01c40000-01c40fff : davinci-mmcsd',
+  ),
   "the card's regulator": { ...bound('reg-fixed-voltage', 'vmmc'), ...bound('pwrseq_emmc', 'seq') },
   'a mounted card in the other slot': { ...bound('davinci_mmc', '1e1b000.mmc'), ...MOUNTED },
   'a mounted card on SPI': {
