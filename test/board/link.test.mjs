@@ -1,21 +1,14 @@
 // Node on this PC drives the board's card through `mmcsd-board serve`.
-import { execFile } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { promisify } from 'node:util';
 import { gzipSync } from 'node:zlib';
 import test from 'ava';
 import { pattern, same } from '../helpers/scratch.mjs';
 import { MiB } from './harness/board.mjs';
 import { loadUio } from './harness/linux.mjs';
-import { bootWithProgram } from './harness/ours.mjs';
-import { ROOT } from './harness/parts.mjs';
+import { bootWithProgram, runOnPc } from './harness/ours.mjs';
 
-async function via(board, ...words) {
-  const { command, ended } = board.overLink('echo Welcome to the board; mmcsd-board serve');
-  const mmcsd = [join(ROOT, 'bin/mmcsd.js'), ...words, '--json', '--via', command];
-  const [{ stdout }] = await Promise.all([promisify(execFile)(process.execPath, mmcsd), ended]);
-  return JSON.parse(stdout);
+function via(board, ...words) {
+  return runOnPc(board, 'echo Welcome to the board; mmcsd-board serve', ...words);
 }
 
 test('Node on the PC writes an image through --via, and reads it back', async (t) => {

@@ -5,7 +5,7 @@ import test from 'ava';
 import { pattern, same, scratch } from '../helpers/scratch.mjs';
 import { MiB } from './harness/board.mjs';
 import { interruptOn, LINE, loadLinuxDriver, loadUio } from './harness/linux.mjs';
-import { bootWithProgram, runJson } from './harness/ours.mjs';
+import { bootWithProgram, doctor, quotedIn, runJson } from './harness/ours.mjs';
 import { ROOT } from './harness/parts.mjs';
 
 const GUIDE = readFileSync(join(ROOT, 'docs/board-setup.md'), 'utf8');
@@ -13,13 +13,6 @@ const [RESERVED_MEMORY, UIO_NODE] = [...GUIDE.matchAll(/```dts\n(.*?)```/gs)].ma
 
 /** A board as it comes: Linux has all the RAM. */
 const STOCK = { kernelArguments: '', linuxBytes: 64 * MiB };
-
-/** Doctor's exit code, and its findings that are not `ok`, by step. */
-async function doctor(board, flags = '') {
-  const { status, json } = await runJson(board, `mmcsd-board doctor ${flags}`);
-  const findings = json.checks.filter((check) => check.status !== 'ok');
-  return { status, findings: Object.fromEntries(findings.map((check) => [check.step, check])) };
-}
 
 /** Moves data with no flag that asks for a mode, and checks which one the driver chose. */
 async function checkWorks(t, board, chosen, flags = '') {
@@ -30,24 +23,24 @@ async function checkWorks(t, board, chosen, flags = '') {
 }
 
 async function checkComplete(t, board, flags) {
-  t.deepEqual(await doctor(board, flags), { status: 0, findings: {} });
+  const { status, findings } = await doctor(board, flags);
+  // The generic board's kernel has no driver for a DA850's pins, so it cannot show them.
+  t.deepEqual([status, Object.keys(findings)], [0, board.machine.soc === 'da850' ? ['pins'] : []]);
   await checkWorks(t, board, { mode: 'dma', wait: 'irq' }, flags);
 }
-
-const commandIn = ({ fix }) => fix.match(/`(.*?)`/)[1];
 
 test("doctor's fixes take a stock DM644x to EDMA with interrupts", async (t) => {
   const stock = await bootWithProgram(t, STOCK);
   await loadLinuxDriver(stock);
   const before = await doctor(stock);
   t.is(before.status, 3);
-  await stock.sh(commandIn(before.findings["kernel's driver"]));
+  await stock.sh(quotedIn(before.findings["kernel's driver"].fix));
 
   const { status, findings } = await doctor(stock);
   t.is(status, 0);
   t.deepEqual(Object.keys(findings), ['DMA buffer', 'interrupt']);
   await checkWorks(t, stock, { mode: 'pio', wait: 'poll' });
-  const words = commandIn(findings['DMA buffer']);
+  const words = quotedIn(findings['DMA buffer'].fix);
   t.true(GUIDE.includes(words), `the guide's example is ${words}`);
 
   const reserved = { kernelArguments: words, bufferBase: 0x83c00000 };

@@ -1,7 +1,8 @@
 // Boards with our driver installed.
-import { execFileSync } from 'node:child_process';
+import { execFile, execFileSync } from 'node:child_process';
 import { symlinkSync } from 'node:fs';
 import { join, relative } from 'node:path';
+import { promisify } from 'node:util';
 import { bootFor, MiB } from './board.mjs';
 import { part, ROOT } from './parts.mjs';
 
@@ -56,4 +57,27 @@ export async function runJson(board, command) {
   const { status, stdout, stderr } = await board.run(`${command} --json`);
   if (!stdout) throw new Error(`${command} ended with code ${status} and no JSON:\n${stderr}`);
   return { status, json: JSON.parse(stdout) };
+}
+
+/** Runs `mmcsd WORDS --json` on the PC, through a link to the board's script `serve`. */
+export async function runOnPc(board, serve, ...words) {
+  const { command, ended } = board.overLink(serve);
+  ended.catch(() => {}); // awaited below, once the client has ended
+  // On a busy PC, the guest's seconds take far longer than the link's.
+  const link = ['--via', command, '--link-timeout-ms', '120000'];
+  const mmcsd = [join(ROOT, 'bin/mmcsd.js'), ...words, '--json', ...link];
+  const { stdout } = await promisify(execFile)(process.execPath, mmcsd).finally(() => ended);
+  return JSON.parse(stdout);
+}
+
+/** Doctor's exit code, and its findings that are not `ok`, by step. */
+export async function doctor(board, flags = '') {
+  const { status, json } = await runJson(board, `mmcsd-board doctor ${flags}`);
+  const findings = json.checks.filter((check) => check.status !== 'ok');
+  return { status, findings: Object.fromEntries(findings.map((check) => [check.step, check])) };
+}
+
+/** The first words in a message that are there to be pasted. */
+export function quotedIn(message) {
+  return message.match(/`(.*?)`/)[1];
 }
