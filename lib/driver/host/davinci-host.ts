@@ -1,7 +1,7 @@
 import { MmcsdError } from '../../common/errors.js';
 import { TurnQueue } from '../../common/turn-queue.js';
 import type { Switches } from '../soc/board.js';
-import type { Psc } from '../soc/psc.js';
+import type { Power } from '../soc/psc.js';
 import { checkBus, checkRequest, checkWait } from './check-request.js';
 import type { Controller } from './controller.js';
 import type { Dma } from './dma-transfer.js';
@@ -15,13 +15,6 @@ import { Sequencer } from './sequencer.js';
 const EDGE_LOOK_US = 10_000;
 
 const SKIPPED = { code: 'SKIPPED', controllerStatus: 0 } as const;
-
-export interface Power {
-  readonly psc: Psc;
-  readonly module: number;
-  /** Whether the module's clock was running before the driver came. */
-  readonly wasEnabled: boolean;
-}
 
 /** The queue in front of the controller. It overlaps each EDMA transfer with its neighbours' copies. */
 export class DavinciHost implements Host {
@@ -186,12 +179,14 @@ export class DavinciHost implements Host {
     this.watch?.askKernel();
     await this.power.psc.enable(this.power.module);
     this.isPowered = true;
+    this.watch?.check();
     this.controller.configure(this.controller.bus);
   }
 
   private async gate(): Promise<void> {
     if (!this.isPowered) return;
     this.watch?.askKernel();
+    this.watch?.check();
     this.controller.stopClock();
     this.isPowered = false;
     await this.power.psc.gate(this.power.module);

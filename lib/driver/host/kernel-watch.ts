@@ -1,6 +1,7 @@
-import { asMmcsdError, type MmcsdError } from '../../common/errors.js';
+import { asMmcsdError, MmcsdError } from '../../common/errors.js';
 import type { Board } from '../soc/board.js';
 import type { FunctionClock } from '../soc/bring-up.js';
+import type { Power } from '../soc/psc.js';
 import type { Controller } from './controller.js';
 import type { Reply } from './host.js';
 
@@ -14,17 +15,19 @@ export class KernelWatch {
   constructor(
     private readonly controller: Controller,
     private readonly clock: FunctionClock,
+    private readonly power: Power,
     readonly board: Board,
   ) {}
 
   /** For each request, so it only reads registers unless one of them has changed. */
   check(): void {
-    const { controller, clock } = this;
+    const { controller, clock, power } = this;
     if (this.lost) throw this.lost;
-    if (!controller.isAsWeLeftIt()) {
+    if (!power.psc.isEnabled(power.module) || !controller.isAsWeLeftIt()) {
       this.askKernel();
-      // A driver has come and gone. Recovery finds the card again.
-      controller.initialise(controller.bus);
+      const message =
+        "something else, such as the kernel's driver, has used the controller while the card was open, so this driver has stopped; check the card's contents, and open it again";
+      throw (this.lost = new MmcsdError('CONTROLLER_BUSY', message));
     }
     if (clock.hasChanged()) controller.followFunctionClock((this.changedHz = clock.read()));
   }

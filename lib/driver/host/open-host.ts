@@ -174,7 +174,7 @@ async function bringUp(port: Port, board: Board, options: HostOptions): Promise<
     format,
     dma,
     power,
-    new KernelWatch(controller, clock, board),
+    new KernelWatch(controller, clock, power, board),
   );
 }
 

@@ -67,9 +67,50 @@ function mounts(system: System): [string, string][] {
   return [...byNumber, ...byName];
 }
 
+/** Whether the root file system rests on a block device that `isCard`, directly or through another. */
+function carriesRoot(system: System, isCard: (device: string) => boolean): boolean {
+  const rows = rowsOf(system, '/proc/mounts');
+  const [device = '', , type = '', options = ''] = rows.findLast((row) => row[1] === '/') ?? [];
+  const layers = /overlay|aufs|union/.test(type) ? (options.match(/\/[^:,=]*/g) ?? []) : [];
+  const firstRoot = rows.find(([name]) => name === '/dev/root')?.[1];
+  const carries = (folder: string): boolean =>
+    folder === '/' ||
+    folder === firstRoot ||
+    device.startsWith('/dev/loop') ||
+    // An initramfs may have moved the mount since the overlay named it.
+    layers.some((layer) => `${layer}/`.includes(`${folder}/`) || folder.endsWith(layer));
+  if (mounts(system).some(([name, folder]) => isCard(name) && carries(folder))) return true;
+  return (
+    /^\/dev\/(mapper\/|dm-|md)/.test(device) &&
+    (system.list('/sys/class/block') ?? []).some(
+      (name) => isCard(name) && system.list(`/sys/class/block/${name}/holders`)?.length,
+    )
+  );
+}
+
 /** Whether the board runs from any card, in any slot. */
 export function runsFromCard(system: System): boolean {
-  return mounts(system).some(([device, folder]) => folder === '/' && device.includes('mmcblk'));
+  return carriesRoot(system, (device) => device.includes('mmcblk'));
+}
+
+/** The paths below `folder` that have a name for each step. */
+function below(system: System, folder: string, ...steps: (string | RegExp)[]): string[] {
+  const [step, ...rest] = steps;
+  if (step === undefined) return [folder];
+  const names =
+    typeof step === 'string'
+      ? [step]
+      : (system.list(folder) ?? []).filter((name) => step.test(name));
+  return names.flatMap((name) => below(system, `${folder}/${name}`, ...rest));
+}
+
+/** The USB gadget driver neither claims its disk nor shows as a process that has it open. */
+function usbDisks(system: System): string[] {
+  return [
+    ...below(system, '/sys/class/udc', /./, 'device', /^gadget/, /^(gadget-)?lun/, 'file'),
+    ...below(system, `${PLATFORM}/devices`, /usb/, 'gadget', /^(gadget-)?lun/, 'file'),
+    ...below(system, '/sys/kernel/config/usb_gadget', /./, 'functions', /^mass/, /^lun/, 'file'),
+  ];
 }
 
 function quoted(folder: string): string {
@@ -111,8 +152,9 @@ export function findCardUse(system: System, binding: Binding): CardUse {
   const isSdio = cardFolders(system, binding)?.some((card) =>
     /^SD(IO|combo)/.test(readText(system, `${card}/type`)),
   );
+  const exports = usbDisks(system).filter((path) => isOn(disks, readText(system, path)));
   return {
-    isRoot: folders.includes('/'),
+    isRoot: carriesRoot(system, (device) => isOn(disks, device)),
     uses: [
       ...folders.map((folder) => `it is mounted on ${folder}`),
       ...swaps.map((name) => `${name} is swap space`),
@@ -120,12 +162,14 @@ export function findCardUse(system: System, binding: Binding): CardUse {
       ...(disks.length > 0 ? openers(system, disks) : []).map(
         (pid) => `process ${pid} has it open`,
       ),
+      ...(exports.length > 0 ? ['it is offered as a USB disk'] : []),
       ...(isSdio ? ['it is an SDIO card'] : []),
     ],
     commands: [
       ...folders.toReversed().map((folder) => `umount ${folder}`),
       ...swaps.map((name) => `swapoff ${name}`),
       ...loops.map((name) => `losetup -d /dev/${name}`),
+      ...exports.map((path) => `echo > ${quoted(path)}`),
     ],
   };
 }

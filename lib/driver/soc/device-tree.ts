@@ -1,7 +1,8 @@
 // What the device tree says, on the boards that have one.
 import { viewOf } from '../../common/sectors.js';
 import type { Board, MemoryRange } from './board.js';
-import { PLATFORM, type System } from './system.js';
+import { slotProfile } from './profiles.js';
+import { PLATFORM, readText, type System } from './system.js';
 
 export const DEVICE_TREE = '/proc/device-tree';
 
@@ -25,23 +26,30 @@ export function fittedRam(system: System): MemoryRange[] {
 
 export interface ReservedMemory extends MemoryRange {
   readonly name: string;
-  /** A driver or another node refers to it, and it is not named for us. */
-  readonly isClaimed: boolean;
+  /** A driver or another node refers to it, or it is named for a DSP. */
+  readonly isInUse: boolean;
 }
 
 export function reservedMemory(system: System): ReservedMemory[] {
   const folder = `${DEVICE_TREE}/reserved-memory`;
   return (system.list(folder) ?? []).flatMap((name) => {
     const properties = system.list(`${folder}/${name}`) ?? [];
-    const isUsed = properties.some((each) => /^(compatible|(linux,)?phandle)$/.test(each));
-    const isClaimed = isUsed && !name.includes('mmcsd');
-    return readRanges(system, `${folder}/${name}`).map((range) => ({ ...range, name, isClaimed }));
+    const isInUse =
+      /dsp|cmem/i.test(name) ||
+      properties.some((each) => /^(compatible|(linux,)?phandle)$/.test(each));
+    return readRanges(system, `${folder}/${name}`).map((range) => ({ ...range, name, isInUse }));
   });
 }
 
-/** The controller's platform device, which a device tree names after its address. */
-export function treeDevice(system: System, base: number): string | undefined {
-  return system.list(`${PLATFORM}/devices`)?.find((name) => addressIn(name) === base);
+/** The controller's platform device. It is named after its address, or on older kernels its slot. */
+export function treeDevice(system: System, { soc, slot }: Board): string | undefined {
+  return system
+    .list(`${PLATFORM}/devices`)
+    ?.find(
+      (name) =>
+        addressIn(name) === slotProfile(soc, slot).base ||
+        (name === `da830-mmc.${slot}` && system.list(`${PLATFORM}/devices/${name}/of_node`)),
+    );
 }
 
 export function addressIn(device: string): number | undefined {
@@ -50,15 +58,17 @@ export function addressIn(device: string): number | undefined {
 }
 
 /** The folder of the controller's node. */
-export function controllerNode(system: System, base: number): string | undefined {
-  const device = treeDevice(system, base);
+export function controllerNode(system: System, board: Board): string | undefined {
+  const device = treeDevice(system, board);
   return device && `${PLATFORM}/devices/${device}/of_node`;
 }
 
 /** What the slot's wiring allows. */
 export function wiringLimits(system: System, node: string): Pick<Board, 'maxClockHz' | 'maxWidth'> {
   const [maxClockHz] = readCells(system, `${node}/max-frequency`);
-  const [lines] = readCells(system, `${node}/bus-width`);
+  // The MMC binding's default is one line. A node that is only UIO's follows no such binding.
+  const isMmcNode = readText(system, `${node}/compatible`).includes('-mmc');
+  const [lines = isMmcNode ? 1 : undefined] = readCells(system, `${node}/bus-width`);
   const maxWidth = ([1, 4, 8] as const).find((width) => width === lines);
   return { ...(maxClockHz && { maxClockHz }), ...(maxWidth && { maxWidth }) };
 }

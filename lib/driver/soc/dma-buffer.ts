@@ -70,7 +70,12 @@ function flawOf(
     ...readIomem(system).filter(
       ({ name }) => !/^(System RAM|Kernel |reserved$)|uio|mmcsd/i.test(name),
     ),
-    ...reservedMemory(system).filter(({ isClaimed }) => isClaimed),
+    // A node is ours if it is named so, or if nothing uses it and it is exactly the buffer.
+    ...reservedMemory(system).filter(
+      (node) =>
+        !node.name.includes('mmcsd') &&
+        (node.isInUse || node.address !== address || node.bytes !== bytes),
+    ),
   ].find((range) => overlaps(range, buffer));
   if (claim)
     return `overlaps what "${printable(claim.name)}" has claimed (${describeMemory(claim)})`;
@@ -99,7 +104,8 @@ function initrdRange(system: System): MemoryRange[] {
   const chosen = (name: string): number | undefined =>
     readCells(system, `${DEVICE_TREE}/chosen/linux,initrd-${name}`).at(-1);
   const [, at, size] =
-    /^(0x[\da-f]+),(0x[\da-f]+|\d+[KM]?)$/i.exec(kernelParameter(system, 'initrd') ?? '') ?? [];
+    /^(0x[\da-f]+),(0x[\da-f]+|\d+[KM]?)$/i.exec(kernelParameter(system, 'initrd(?:mem)?') ?? '') ??
+    [];
   const [start, end] =
     at && size
       ? [Number(at), Number(at) + parseBytes(size, 'initrd=')]

@@ -1,5 +1,5 @@
 // The preflight's checks, one by one. It never touches the controller, so the card is undisturbed.
-import { hasCode, MmcsdError } from '../../common/errors.js';
+import { hasCode, ignore, MmcsdError } from '../../common/errors.js';
 import { formatHertz } from '../../common/quantity.js';
 import { hex, printable } from '../../common/text.js';
 import { NO_DEV_MEM_FIX } from '../port/binding.js';
@@ -13,7 +13,7 @@ import { checkPins } from './pins.js';
 import { type BoardOptions, findController, findDmaBuffer } from './preflight.js';
 import { PROFILES, slotProfile } from './profiles.js';
 import { readText, SetupError, type System } from './system.js';
-import { checkTakeOver } from './take-over.js';
+import { whileUnused } from './take-over.js';
 import { findUio, UIO_FIX } from './uio.js';
 
 const PAGE_BYTES = 0x1000;
@@ -86,7 +86,7 @@ function checkInterrupt(system: System, board: Board, reach: Reach): string {
 
 function checkKernelDriver(system: System, board: Board, { takeOver }: BoardOptions): string {
   const binding = takeOver ? findBinding(system, board) : undefined;
-  if (binding) checkTakeOver(system, binding);
+  if (binding) whileUnused(system, binding, ignore);
   else refuseKernelDriver(system, board);
   return binding
     ? `bound to ${printable(binding.device)}, and --take-over can borrow it`

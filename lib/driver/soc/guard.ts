@@ -12,7 +12,8 @@ const ANOTHER_KERNEL = 'another kernel, in which that driver is a module or is l
 
 function moduleOf(system: System, { driver }: Binding): string | undefined {
   const linked = linkName(system, `${PLATFORM}/drivers/${driver}/module`);
-  return [linked ?? driver.replaceAll('-', '_'), 'davinci_mmc', 'davinci'].find(
+  const usual = driver === TI_2_6_18 ? 'davinci' : 'davinci_mmc';
+  return [linked ?? driver.replaceAll('-', '_'), usual].find(
     // Built-in code has a folder here too, but no count of its users.
     (name) => system.read(`/sys/module/${name}/refcnt`) !== undefined,
   );

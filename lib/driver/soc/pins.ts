@@ -24,8 +24,8 @@ function readPins(system: System, pins: readonly number[]): boolean[] | undefine
 }
 
 /** The kernel sets a device's pins before any driver's probe, and this driver's fails at once. */
-function pinsFix(system: System, base: number): string {
-  const device = treeDevice(system, base);
+function pinsFix(system: System, board: Board): string {
+  const device = treeDevice(system, board);
   const byBootLoader = 'have U-Boot use the card once before it starts Linux, as `mmc rescan` does';
   if (!device) return byBootLoader;
   const override = `${PLATFORM}/devices/${device}/driver_override`;
@@ -33,23 +33,24 @@ function pinsFix(system: System, base: number): string {
 }
 
 /** Throws if the pins are seen to be wrong. Returns the doubt, if they cannot be seen. */
-export function checkPins(system: System, { soc, slot, maxWidth }: Board): SetupError | undefined {
+export function checkPins(system: System, board: Board): SetupError | undefined {
+  const { soc, slot, maxWidth } = board;
   if (PROFILES[soc].system) return undefined;
-  const { base, kernelPins } = slotProfile(soc, slot);
+  const { kernelPins } = slotProfile(soc, slot);
   const areOurs = kernelPins && readPins(system, kernelPins);
   if (!areOurs) {
     const look =
-      treeDevice(system, base) && !system.list(PINCTRL)
+      treeDevice(system, board) && !system.list(PINCTRL)
         ? ' To see them, run `mount -t debugfs debugfs /sys/kernel/debug`.'
         : '';
     const problem = "there is no telling whether the slot's pins are given to the controller";
     return new SetupError(
       'NO_CARD',
       problem,
-      `if a card is in and does not answer, ${pinsFix(system, base)}.${look}`.replace(/\.$/, ''),
+      `if a card is in and does not answer, ${pinsFix(system, board)}.${look}`.replace(/\.$/, ''),
     );
   }
   if (maxWidth === 1 ? areOurs.includes(true) : !areOurs.includes(false)) return undefined;
   const problem = "the slot's pins are not given to the controller, so no card can be heard";
-  throw new SetupError('NO_CONTROLLER', problem, pinsFix(system, base));
+  throw new SetupError('NO_CONTROLLER', problem, pinsFix(system, board));
 }

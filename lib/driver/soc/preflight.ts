@@ -30,8 +30,9 @@ export function findController(system: System, options: BoardOptions): Board {
     const problem = `this machine has RAM where a ${PROFILES[soc].title} has its controller`;
     throw new SetupError('NO_CONTROLLER', problem, 'check which chip it is');
   }
-  const node = controllerNode(system, window.address);
-  return { soc, slot, modelled: false, ...(node && wiringLimits(system, node)) };
+  const board = { soc, slot, modelled: false };
+  const node = controllerNode(system, board);
+  return { ...board, ...(node && wiringLimits(system, node)) };
 }
 
 export function findDmaBuffer(
@@ -56,7 +57,7 @@ export function preflight(system: System, options: BoardOptions, wasBound: boole
     dmaBuffer: findDmaBuffer(system, board, options.dmaBuffer),
     uioDevice: findUio(system, base)?.path,
     pinDoubt: wasBound ? undefined : checkPins(system, board)?.message,
-    readSwitches: findSwitches(system, controllerNode(system, base), options),
+    readSwitches: findSwitches(system, controllerNode(system, board), options),
     checkStillOurs: () => refuseNewBinding(system, board),
   };
 }

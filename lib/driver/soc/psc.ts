@@ -15,6 +15,14 @@ const ENABLED = 3;
 
 const TRANSITION_US = 100_000;
 
+/** The controller's module. */
+export interface Power {
+  readonly psc: Psc;
+  readonly module: number;
+  /** Whether the module's clock was running before the driver came. */
+  readonly wasEnabled: boolean;
+}
+
 /** The Power and Sleep Controller, which gates each module's clock. */
 export class Psc {
   private readonly registers: Registers;

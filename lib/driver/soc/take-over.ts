@@ -1,5 +1,5 @@
 // Borrows the controller from the kernel's driver.
-import { messageOf, MmcsdError } from '../../common/errors.js';
+import { hasCode, messageOf, MmcsdError } from '../../common/errors.js';
 import { blockDevicesOf, disksOf, findCardUse } from './card-users.js';
 import { boundError, unbindsCleanly } from './guard.js';
 import { type Binding, type ControllerId, findBinding } from './kernel-driver.js';
@@ -9,11 +9,13 @@ import { PLATFORM, readText, SetupError, type System } from './system.js';
 const RETURN_US = 5e6;
 const LOOK_US = 50_000;
 
-/** Throws unless the binding can be undone without harm. It changes nothing. */
-export function checkTakeOver(system: System, binding: Binding): void {
-  const use = findCardUse(system, binding);
-  if (use.uses.length > 0 || !unbindsCleanly(system, binding))
-    throw boundError(system, binding, use);
+/** Runs `act` while no other process can open the controller, or throws if one has it. */
+export type WhileClaimed = <T>(act: () => T) => T;
+
+export interface Loan {
+  /** Linux showed the card as read-only, which is all that many boards tell of the lock tab. */
+  readonly wasReadOnly: boolean;
+  readonly giveBack: () => Promise<void>;
 }
 
 /** The kernel refuses this for a device that anything has claimed, and then refuses them. */
@@ -35,54 +37,80 @@ function holdDisk(system: System, disk: string): () => void {
   }
 }
 
-/** Returns a function that calls off the binding which follows this process's end. */
-function unbind(system: System, binding: Binding, disks: readonly string[]): () => void {
-  const folder = `${PLATFORM}/drivers/${binding.driver}`;
-  const wholeDevices = blockDevicesOf(system, disks).filter((name) => !/p\d+$|rpmb$/.test(name));
+/** Throws unless the binding can be undone without harm. Otherwise runs `act`, with the disks held. */
+export function whileUnused<T>(system: System, binding: Binding, act: () => T): T {
+  const use = findCardUse(system, binding);
+  if (use.uses.length > 0 || !unbindsCleanly(system, binding))
+    throw boundError(system, binding, use);
   const held: (() => void)[] = [];
-  let cancel: (() => void) | undefined;
   try {
-    for (const disk of wholeDevices) held.push(holdDisk(system, disk));
-    cancel = system.writeOnExit(`${folder}/bind`, binding.device);
-    system.write(`${folder}/unbind`, binding.device);
-    return cancel;
-  } catch (cause) {
-    cancel?.();
-    if (cause instanceof MmcsdError) throw cause;
-    const message = `the kernel's driver cannot be unbound (${messageOf(cause)}); run as root, with /sys mounted for writing`;
-    throw new MmcsdError('NO_ACCESS', message, {}, { cause });
+    for (const name of blockDevicesOf(system, disksOf(system, binding)))
+      if (!/p\d+$|rpmb$/.test(name)) held.push(holdDisk(system, name));
+    return act();
   } finally {
     for (const release of held) release();
   }
 }
 
-/** Returns a function that gives the controller back, or undefined if no driver had it. */
+/** Returns a function that calls off the binding which follows this process's end. */
+function unbind(system: System, binding: Binding): () => void {
+  const cancel = system.writeOnExit(bindPath(binding), binding.device);
+  try {
+    system.write(`${PLATFORM}/drivers/${binding.driver}/unbind`, binding.device);
+    return cancel;
+  } catch (cause) {
+    cancel();
+    const message = `the kernel's driver cannot be unbound (${messageOf(cause)}); run as root, with /sys mounted for writing`;
+    throw new MmcsdError('NO_ACCESS', message, {}, { cause });
+  }
+}
+
+/** Another process may have opened the controller since we closed it, and is not to be cut into. */
+async function bindWhenFree(system: System, binding: Binding, bind: () => void): Promise<void> {
+  for (let waited = 0; ; waited += LOOK_US) {
+    try {
+      return bind();
+    } catch (cause) {
+      const isHeld = hasCode(cause, 'CONTROLLER_BUSY');
+      if (!isHeld || waited >= RETURN_US) {
+        const why = isHeld ? 'another process is using it' : messageOf(cause);
+        const message = `the kernel's driver has not got the controller back (${why}); once it is free, run \`echo ${binding.device} > ${bindPath(binding)}\`, or reboot`;
+        throw new MmcsdError('CONTROLLER_BUSY', message, {}, { cause });
+      }
+    }
+    await system.sleep(LOOK_US);
+  }
+}
+
+function bindPath({ driver }: Binding): string {
+  return `${PLATFORM}/drivers/${driver}/bind`;
+}
+
+/** Undefined if no driver had the controller. */
 export function takeOver(
   system: System,
   controller: ControllerId,
-): (() => Promise<void>) | undefined {
-  const binding = findBinding(system, controller);
-  if (!binding) return undefined;
-  checkTakeOver(system, binding);
-  const disks = disksOf(system, binding);
-  const cancel = unbind(system, binding, disks);
-  const bindPath = `${PLATFORM}/drivers/${binding.driver}/bind`;
-  const giveBack = async (): Promise<void> => {
-    try {
-      if (!findBinding(system, controller)) system.write(bindPath, binding.device);
-    } catch (cause) {
-      const message = `the kernel's driver did not take the controller back (${messageOf(cause)}); run \`echo ${binding.device} > ${bindPath}\`, or reboot`;
-      throw new MmcsdError('CONTROLLER_BUSY', message, {}, { cause });
-    } finally {
-      cancel();
-    }
-    for (let waited = 0; disks.length > 0 && waited < RETURN_US; waited += LOOK_US) {
-      if (isCardBack(system, binding)) return;
-      await system.sleep(LOOK_US);
-    }
-  };
-  let givingBack: Promise<void> | undefined;
-  return () => (givingBack ??= giveBack());
+  whileClaimed: WhileClaimed,
+): Loan | undefined {
+  return whileClaimed(() => {
+    const binding = findBinding(system, controller);
+    if (!binding) return undefined;
+    const disks = disksOf(system, binding);
+    const wasReadOnly = disks.some((disk) => readText(system, `/sys/block/${disk}/ro`) === '1\n');
+    const cancel = whileUnused(system, binding, () => unbind(system, binding));
+    const bind = (): void => {
+      if (!findBinding(system, controller)) system.write(bindPath(binding), binding.device);
+    };
+    const giveBack = async (): Promise<void> => {
+      await bindWhenFree(system, binding, () => whileClaimed(bind)).finally(cancel);
+      for (let waited = 0; disks.length > 0 && waited < RETURN_US; waited += LOOK_US) {
+        if (isCardBack(system, binding)) return;
+        await system.sleep(LOOK_US);
+      }
+    };
+    let givingBack: Promise<void> | undefined;
+    return { wasReadOnly, giveBack: () => (givingBack ??= giveBack()) };
+  });
 }
 
 /** A disk is listed here only once its partitions have been read. */

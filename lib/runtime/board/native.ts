@@ -58,6 +58,8 @@ export interface InitCalls {
 interface Native {
   readonly hooks: Hooks;
   readonly argv: readonly string[];
+  /** Has `text` written once this process has ended, unless the returned pipe is written to first. */
+  writeOnExit(path: string, text: string): number;
   readonly environ: readonly string[];
   readonly exit: (status: number) => never;
   /** Only process 1 has these. */

@@ -18,10 +18,6 @@ import { sleep } from './timers.js';
 
 native.hooks.makeError = makeError;
 
-interface ExitWrite {
-  writeOnExit(path: string, text: string): number;
-}
-
 const [O_WRONLY, O_EXCL] = [1, 0o200];
 
 function writeAndClose(fd: number, text: string): void {
@@ -44,7 +40,7 @@ export const system = systemOver({
     return () => native.close(fd);
   },
   writeOnExit(path, text) {
-    const fd = (native as unknown as ExitWrite).writeOnExit(path, text);
+    const fd = native.writeOnExit(path, text);
     return () => orUndefined(() => writeAndClose(fd, '.'));
   },
   sleep,

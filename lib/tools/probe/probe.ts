@@ -60,7 +60,8 @@ function journalPath(card: BlockDevice, runtime: Runtime, { journal }: JournalOp
 function checkWritable({ info }: BlockDevice): void {
   if (info.locked) throw new MmcsdError('CARD_LOCKED', 'the card is locked; give its password');
   if (!info.writeProtected) return;
-  const message = 'the card is write-protected, and a probe has to write; lift the protection';
+  const message =
+    'the card is write-protected, and a probe has to write; lift the protection with `protect off`, or slide its lock tab back';
   throw new MmcsdError('WRITE_PROTECTED', message);
 }
 

@@ -25,6 +25,7 @@ export async function runExperiments<Given>(
   for (const experiment of experiments) {
     throwIfAborted(signal);
     onStep(experiment.id);
+    rig.board.checkStillOurs?.();
     await rig.card.setBus(experiment.isFast ? { clockHz, width } : SLOW_BUS);
     try {
       findings.push(finding(experiment, await experiment.run(rig, given)));
@@ -32,6 +33,7 @@ export async function runExperiments<Given>(
       const seen = asResult(error).message;
       findings.push(finding(experiment, experiment.relied ? { answer: false, seen } : { seen }));
     } finally {
+      rig.board.checkStillOurs?.();
       await rig.resetToIdle();
     }
   }

@@ -66,7 +66,7 @@ export class TestRig {
 
   private constructor(
     readonly port: Port,
-    board: Board,
+    readonly board: Board,
     private readonly owner: Host,
     private readonly options: DriverOptions,
   ) {

@@ -40,9 +40,10 @@ for (const [name, line] of [
   });
 }
 
-test("info says that the EVM's lock tab cannot be seen", async (t) => {
-  const board = await bootStock(t, { board: 'dm644x-evm', locked: true });
-  t.regex(await board.sh('mmcsd-board info --take-over'), /Lock tab +cannot be seen/);
+test("the EVM's lock tab counts where Linux has seen it, and elsewhere info says so", async (t) => {
+  await checkTabIsHeeded(t, await bootStock(t, { board: 'dm644x-evm', locked: true }));
+  const blind = await bootStock(t, { board: 'dm644x-evm', locked: true, bootArguments: NO_DRIVER });
+  t.regex(await blind.sh('mmcsd-board info'), /Lock tab +cannot be seen/);
 });
 
 for (const [cardDetected, verdict, id] of [

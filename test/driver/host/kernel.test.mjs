@@ -3,6 +3,8 @@ import test from 'ava';
 import { MmcsdError } from '../../../dist/common/errors.js';
 import { Slot } from '../../../dist/driver/card/slot.js';
 import { openHost } from '../../../dist/driver/host/open-host.js';
+import { slotProfile } from '../../../dist/driver/soc/profiles.js';
+import { Psc } from '../../../dist/driver/soc/psc.js';
 import { diagnose } from '../../../dist/tools/diagnose/diagnose.js';
 import { linkInProcess, loadDriver } from '../../helpers/link.mjs';
 import { pattern, same } from '../../helpers/scratch.mjs';
@@ -10,6 +12,7 @@ import { simulate, stored } from '../../helpers/sim.mjs';
 import { crc32 } from 'node:zlib';
 
 const MMCTOR = 0x14;
+const { module: MMC_MODULE, pscBase } = slotProfile('dm644x', 0);
 const DATA = pattern(4096);
 
 /** A simulated board with `extras`. `controller` is its registers, as the driver has mapped them. */
@@ -18,6 +21,7 @@ function boardWith(t, extras, options) {
   const reached = { sim, file, writes: 0 };
   reached.openHost = (asked) => {
     const { port, board } = sim.connect();
+    if (board.soc === 'dm644x') reached.psc = new Psc(port, pscBase);
     const map = (address, bytes) => {
       const registers = port.map(address, bytes);
       if (bytes === 0x1000) reached.controller = registers;
@@ -73,15 +77,19 @@ test('a write that the kernel cuts into is no success', async (t) => {
   await card.close();
 });
 
-test('after a driver that came and went, the controller is set up again', async (t) => {
-  const board = boardWith(t, kernel());
-  const card = await board.open();
-  board.controller.write(MMCTOR, 0x1fff);
-  board.controller.write(0, 0);
-  await card.write(8, DATA);
-  t.true(same(stored(board.file, 8, 8), DATA));
-  await card.close();
-});
+for (const powerSave of [false, true]) {
+  test(`a driver that came and went stops the work, with powerSave ${powerSave}`, async (t) => {
+    const board = boardWith(t, kernel());
+    const card = await board.open({ powerSave });
+    await new Promise((resolve) => setTimeout(resolve, 50));
+    await board.psc.enable(MMC_MODULE);
+    board.controller.write(MMCTOR, 0x1fff);
+    await board.psc.gate(MMC_MODULE);
+    await t.throwsAsync(card.write(8, DATA), { code: 'CONTROLLER_BUSY' });
+    await card.close();
+    t.is(board.sim.stats.blocksWritten, 0);
+  });
+}
 
 test("the slot's wiring limits the clock and the width, whatever is asked for", async (t) => {
   const board = boardWith(t, { maxClockHz: 10e6, maxWidth: 1 });

@@ -91,12 +91,30 @@ test("the DSP's memory is no buffer, and our own reserved memory is", (t) => {
   t.like(preflight(machine(t, reserve('mmcsd@c3800000')), { dmaBuffer }), { dmaBuffer });
 });
 
+test('memory that nothing refers to is ours only if it is exactly the buffer', (t) => {
+  const dmaBuffer = { address: 0xc3c00000, bytes: 2 * MIB };
+  const open = (name, ...range) =>
+    preflight(machine(t, { ...EV3, [`${RESERVED}/${name}/reg`]: cells(...range) }), { dmaBuffer });
+  t.like(open('buffer', 0xc3c00000, 2 * MIB), { dmaBuffer });
+  t.throws(() => open('dsp', 0xc3c00000, 2 * MIB), { code: 'BAD_DMA_BUFFER' });
+  t.throws(() => open('video', 0xc3800000, 8 * MIB), { code: 'BAD_DMA_BUFFER' });
+});
+
+for (const device of ['1c40000.mmc', 'da830-mmc.0']) {
+  test(`the tree's limits hold for the device ${device}, with one line by default`, (t) => {
+    const node = `${PLATFORM}/devices/${device}/of_node`;
+    const files = { [`${node}/compatible`]: 'ti,da830-mmc', [`${node}/max-frequency`]: cells(1e7) };
+    t.like(preflight(machine(t, { ...EV3, ...files }), {}), { maxClockHz: 1e7, maxWidth: 1 });
+  });
+}
+
 test('the advice leaves an initrd where it is', (t) => {
   const all = { ...EV3, 'proc/iomem': 'c0000000-c3ffffff : System RAM\n' };
   const words =
     /`mem=56M@0xc0000000 mem=4M@0xc3c00000 mmcsd.dma_buffer=2M@0xc3800000`.*`setenv bootm_size 0x03800000`/;
   for (const files of [
     { 'proc/cmdline': 'initrd=0xc3d00000,2M' },
+    { 'proc/cmdline': 'initrdmem=0xc3d00000,2M' },
     {
       'proc/device-tree/chosen/linux,initrd-start': cells(0, 0xc3d00000),
       'proc/device-tree/chosen/linux,initrd-end': cells(0, 0xc3e80000),

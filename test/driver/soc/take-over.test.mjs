@@ -4,12 +4,14 @@ import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { setTimeout } from 'node:timers/promises';
 import test from 'ava';
+import { MmcsdError } from '../../../dist/common/errors.js';
 import { takeOver } from '../../../dist/driver/soc/take-over.js';
 import { EVM, link, machine, PLATFORM, rootWith } from './machines.mjs';
 
 const [DRIVER, DEVICE] = [`${PLATFORM}/drivers/davinci_mmc`, 'dm6441-mmc.0'];
 const CARD = `${PLATFORM}/devices/${DEVICE}/mmc_host/mmc0/mmc0:0001`;
 const SLOT = { soc: 'dm644x', slot: 0 };
+const unopposed = (act) => act();
 const symbols = (remove) => `c0008000 T _stext\n${remove}c0400000 T _etext\n`;
 const STOCK = {
   ...EVM,
@@ -43,15 +45,32 @@ function kernel(t, files, changes = {}) {
 
 test('it holds the disk while it unbinds, and binds again once', async (t) => {
   const { system, done } = kernel(t);
-  const giveBack = takeOver(system, SLOT);
+  const { giveBack } = takeOver(system, SLOT, unopposed);
   await Promise.all([giveBack(), giveBack()]);
   t.deepEqual(done, ['hold', 'watch', 'unbind', 'end hold', 'bind', 'end watch']);
 });
 
 test('with no driver bound it does nothing', (t) => {
   const { system, done } = kernel(t, { [`${DRIVER}/${DEVICE}`]: undefined });
-  t.deepEqual([takeOver(system, SLOT), done], [undefined, []]);
+  t.deepEqual([takeOver(system, SLOT, unopposed), done], [undefined, []]);
 });
+
+for (const [heldFor, isBoundAgain] of [
+  [3, true],
+  [Infinity, false],
+]) {
+  test(`it binds under no other process, which holds on for ${heldFor} tries`, async (t) => {
+    const { system, done } = kernel(t, {}, { sleep: async () => {} });
+    let tries = 0;
+    const { giveBack } = takeOver(system, SLOT, (act) => {
+      if (tries++ > 0 && tries <= heldFor) throw new MmcsdError('CONTROLLER_BUSY', 'held');
+      return act();
+    });
+    if (isBoundAgain) await giveBack();
+    else await t.throwsAsync(giveBack, { message: /another process is using it.*\/bind`/ });
+    t.deepEqual([done.includes('bind'), done.at(-1)], [isBoundAgain, 'end watch']);
+  });
+}
 
 const BLACKLIST = /built in: add `initcall_blacklist=/;
 for (const [what, files, message] of [
@@ -96,12 +115,53 @@ for (const [what, files, message] of [
     { 'sys/class/block/mmcblk0p1/holders/dm-0': '' },
     /dm-0 is set up on it/,
   ],
+  [
+    'it lies under an overlay root',
+    {
+      'proc/mounts':
+        '/dev/mmcblk0p1 /overlay ext4 rw\nnone / overlay lowerdir=/rom,upperdir=/overlay/upper\n',
+    },
+    /; the board runs from a card[^;]*$/,
+  ],
+  [
+    'it was the first root',
+    {
+      'proc/cmdline': 'root=/dev/mmcblk0p1',
+      'proc/mounts': '/dev/root /rom squashfs ro\ntmpfs / tmpfs rw\n',
+    },
+    /; the board runs from a card[^;]*$/,
+  ],
+  [
+    'the root is a volume on it',
+    { 'proc/mounts': '/dev/mapper/root / ext4 rw\n', 'sys/class/block/mmcblk0p1/holders/dm-0': '' },
+    /; the board runs from a card[^;]*$/,
+  ],
+  [
+    'it is mounted beside an overlay root',
+    { 'proc/mounts': 'none / overlay lowerdir=/rom,upperdir=/rw\n/dev/mmcblk0p1 /mnt vfat rw\n' },
+    /`umount \/mnt`, and then add --take-over/,
+  ],
+  [
+    'a USB gadget module offers it',
+    { 'sys/class/udc/musb/device/gadget/lun0/file': '/dev/mmcblk0\n' },
+    /offered as a USB disk.*`echo > \/sys\/class\/udc\/musb\/device\/gadget\/lun0\/file`/,
+  ],
+  [
+    'a configured USB gadget offers it',
+    { 'sys/kernel/config/usb_gadget/g/functions/mass_storage.0/lun.0/file': '/dev/mmcblk0p1\n' },
+    /offered as a USB disk/,
+  ],
+  [
+    'another module is called davinci',
+    { 'proc/kallsyms': symbols(''), 'sys/module/davinci/refcnt': '0' },
+    BLACKLIST,
+  ],
   ['a process reads it', { 'proc/77/fd/3': link('dev/mmcblk0p1') }, /process 77 has it open/],
   ['it is a radio', { [`${CARD}/type`]: 'SDIO\n' }, /SDIO card/],
 ]) {
   test(`it refuses, and changes nothing, where ${what}`, (t) => {
     const { system, done } = kernel(t, files);
-    t.throws(() => takeOver(system, SLOT), { code: 'CONTROLLER_BUSY', message });
+    t.throws(() => takeOver(system, SLOT, unopposed), { code: 'CONTROLLER_BUSY', message });
     t.deepEqual(done, []);
   });
 }
@@ -115,7 +175,7 @@ for (const [code, expected] of [
       throw Object.assign(new Error(code), { code });
     };
     const { system, done } = kernel(t, {}, { openExclusive });
-    t.throws(() => takeOver(system, SLOT), { code: expected });
+    t.throws(() => takeOver(system, SLOT, unopposed), { code: expected });
     t.deepEqual(done, []);
   });
 }
