@@ -5,6 +5,7 @@ import type { Power } from '../soc/psc.js';
 import { checkBus, checkRequest, checkWait } from './check-request.js';
 import type { Controller } from './controller.js';
 import type { Dma } from './dma-transfer.js';
+import type { EdmaChannels } from './edma.js';
 import type { FifoFormat } from './fifo.js';
 import type { BusRequest, BusSettings, DataPhase, Host, HostInfo, Reply } from './host.js';
 import type { KernelWatch } from './kernel-watch.js';
@@ -35,8 +36,9 @@ export class DavinciHost implements Host {
     private readonly dma: Dma | undefined,
     private readonly power: Power,
     private readonly watch?: KernelWatch,
+    channels?: EdmaChannels,
   ) {
-    this.sequencer = new Sequencer(controller, format, dma);
+    this.sequencer = new Sequencer(controller, format, dma, channels);
   }
 
   now(): number {

@@ -175,6 +175,7 @@ async function bringUp(port: Port, board: Board, options: HostOptions): Promise<
     dma,
     power,
     new KernelWatch(controller, clock, power, board),
+    typeof channels === 'string' ? undefined : channels,
   );
 }
 

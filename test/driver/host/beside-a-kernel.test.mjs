@@ -71,7 +71,7 @@ for (const wait of ['irq', 'poll']) {
   });
 }
 
-for (const mode of ['dma']) {
+for (const mode of ['dma', 'pio']) {
   test(`${mode}: transfers by the CPU neither flood the kernel nor leave events`, async (t) => {
     for (const soc of ['dm644x', 'da850']) {
       const board = { soc, reading: { base: 'linux', missedWhileDisabled: true } };
