@@ -52,6 +52,8 @@ export function bootLines(board: BootBoard, name: string, imageBytes: number): B
     `console=${board.console},115200n8`,
     `mem=${linuxBytes / MIB}M`,
     `mmcsd.dma_buffer=2M@${hex(ramBase + linuxBytes)}`,
+    // The files get half of the RAM that is free at boot, and the stock kernel's CMA takes 16 MiB.
+    'cma=0',
     'iomem=relaxed',
     'initcall_blacklist=davinci_mmcsd_driver_init',
     // Without a device tree, these boards' U-Boots do not tell the kernel where a ramdisk is.

@@ -5,6 +5,7 @@ import { gzipSync } from 'node:zlib';
 import { badInput, ignore } from '../../common/errors.js';
 import { onFile } from '../../common/files.js';
 import {
+  END_MARKER,
   INIT_PATH,
   type InitPlan,
   PLAN_PATH,
@@ -75,5 +76,6 @@ export async function buildRamImage(contents: Contents, mostBytes: number): Prom
   };
   archive.addFile(PLAN_PATH, Buffer.from(JSON.stringify(plan)));
   for (const { file, path = './' } of contents.files) await pack(file, path);
+  archive.addFile(END_MARKER.path, Buffer.from(END_MARKER.text));
   return wrapRamdisk('mmcsd RAM image', gzipSync(archive.toBytes(), { level: 9 }));
 }

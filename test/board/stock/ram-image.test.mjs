@@ -1,6 +1,6 @@
 // The RAM image on stock boards: U-Boot's lines as they are printed, and the image's init.
 import { execFileSync, spawn } from 'node:child_process';
-import { createHash } from 'node:crypto';
+import { createHash, randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import * as fs from 'node:fs';
 import { dirname, join } from 'node:path';
@@ -77,6 +77,48 @@ test('an EV3 whose root is on its card is diagnosed from RAM, and the card is un
   t.notRegex(verdict, /ended/);
   await board.powerOff();
   t.is(hashOf(image), before);
+});
+
+test('U-Boot refuses an image that the card has damaged', async (t) => {
+  const path = scratch(t);
+  const { lines } = await makeImage(t, path, 'ev3');
+  const damaged = fs.readFileSync(path('mmcsd.img'));
+  damaged[damaged.length >> 1] ^= 1;
+  const image = makeBootCard(path('card.img'), { files: { 'mmcsd.img': damaged } });
+  const board = await bootThroughUboot(t, { image });
+  for (const line of lines.slice(0, -1)) await uboot(board, line);
+  t.regex(await uboot(board, lines.at(-1)), /Bad Data CRC\nRamdisk image is corrupt/);
+});
+
+/** Fills the image with data that gzip cannot shrink, and a script that says whether it is whole. */
+function makeLargestImage(t, path) {
+  const data = randomBytes(16 * MiB - fs.statSync(PROGRAM).size - 128 * 1024);
+  data.write('end', data.length - 3);
+  fs.writeFileSync(path('large.bin'), data);
+  fs.writeFileSync(
+    path('fixture.mjs'),
+    `import { readFile } from 'node:fs/promises';
+     console.log('it ends with', String.fromCharCode(...(await readFile('large.bin')).subarray(-3)));`,
+  );
+  return makeImage(t, path, 'ev3', '--add', path('large.bin'), '--script', path('fixture.mjs'));
+}
+
+test('the largest image is unpacked whole', async (t) => {
+  const path = scratch(t);
+  const { lines } = await makeLargestImage(t, path);
+  const image = makeBootCard(path('card.img'), { files: { 'mmcsd.img': path('mmcsd.img') } });
+  const board = await bootThroughUboot(t, { image });
+  for (const line of lines.slice(0, -1)) await uboot(board, line);
+  board.type(lines.at(-1));
+  t.regex(await untilPrompt(board), /^it ends with end\n.*the script ended with status 0/m);
+});
+
+test('if the kernel has no room for all the files, the script does not run', async (t) => {
+  const path = scratch(t);
+  const { kernelArguments } = await makeLargestImage(t, path);
+  const output = await untilPrompt(await bootDirectly(t, path, `${kernelArguments} cma=16M`));
+  t.regex(output, /the kernel did not unpack the whole image/);
+  t.notRegex(output, /the script/);
 });
 
 test('a kernel with a board file finds the image by the printed arguments alone', async (t) => {

@@ -5,6 +5,7 @@ import * as fs from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { gunzipSync } from 'node:zlib';
 import test from 'ava';
 import { BOOT_BOARDS } from '../../../dist/tools/ram-image/boards.js';
 import { bootLines, mostUnpackedBytes } from '../../../dist/tools/ram-image/boot-lines.js';
@@ -77,6 +78,7 @@ withTools('mkimage, gzip and cpio read all that was packed', (t) => {
   t.regex(listing, /^-rwxr-xr-x .* bin\/mmcsd-board$/m);
   t.regex(listing, /^-rwxr-xr-x .* bin\/tool$/m);
   t.regex(listing, /^-rw-r--r-- .* files\/deep\/er\/x$/m);
+  t.regex(listing, / etc\/mmcsd-end\n$/);
   // Without -d, cpio needs each folder before its files, as the kernel does.
   sh('mkdir root; cd root; cpio --quiet -i -f "dev/*" <../data');
   const packed = (path) => fs.readFileSync(at('root', path));
@@ -93,6 +95,18 @@ withTools('mkimage, gzip and cpio read all that was packed', (t) => {
     serve: false,
     script: ['/files/go.mjs', '--flag', 'two words'],
   });
+});
+
+test('a file with an equals sign in its name is packed, and not the file before the sign', (t) => {
+  const at = folderWith(t, { 'unit=7': 'the right one', unit: 'the wrong one' });
+  for (const [argument, place] of [
+    ['unit=7', 'files/unit=7'],
+    ['unit=7=/etc/', 'etc/unit=7'],
+  ]) {
+    t.is(ramImage(at, '--add', argument, '--yes').status, 0);
+    const archive = gunzipSync(fs.readFileSync(at('ram.img')).subarray(64)).toString('latin1');
+    t.regex(archive, new RegExp(`${place}\\0+the right one`));
+  }
 });
 
 test('an image is overwritten only with --yes, and the same contents give the same bytes', (t) => {

@@ -1,9 +1,11 @@
 // Process 1 of a RAM image. The kernel panics if it ends, so all work on the card is a child's.
 import { messageOf } from '../../../common/errors.js';
-import { INIT_PATH, type InitPlan, PLAN_PATH } from '../../../common/init-plan.js';
+import { END_MARKER, INIT_PATH, type InitPlan, PLAN_PATH } from '../../../common/init-plan.js';
 import { parseJson } from '../../../common/text.js';
+import { readText } from '../../../driver/soc/system.js';
 import { readWhole } from '../../../runtime/board/file-calls.js';
 import { type InitCalls, native } from '../../../runtime/board/native.js';
+import { system as files } from '../../../runtime/board/open.js';
 import type { CommandSpec } from '../../context.js';
 import { Children, describeEnding } from './children.js';
 import { say } from './console.js';
@@ -22,6 +24,13 @@ function report(error: unknown): void {
   say(messageOf(error));
 }
 
+function checkUnpackedWhole(): void {
+  if (readText(files, END_MARKER.path) === END_MARKER.text) return;
+  throw new Error(
+    'the kernel did not unpack the whole image, so do not use the packed files, which may be missing or end in zeros; pack less, and boot with the lines that ram-image prints',
+  );
+}
+
 export async function runInit(
   calls: InitCalls,
   commands: readonly CommandSpec<never>[],
@@ -33,6 +42,7 @@ export async function runInit(
   const children = new Children(calls, () => system.makeDeviceNodes());
   try {
     system.prepare();
+    checkUnpackedWhole();
     const plan = parseJson(readWhole(PLAN_PATH), PLAN_PATH) as InitPlan;
     for (const { path, parameters } of plan.modules) system.loadModule(path, parameters);
     if (plan.serve) await serveLink(calls, children, false);

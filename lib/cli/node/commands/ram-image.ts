@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { basename } from 'node:path';
 import { Option } from 'commander';
 import { writeAtomically } from '../../../common/atomic-file.js';
@@ -48,6 +49,8 @@ function contentsOf(flags: Flags, args: readonly string[]): Contents {
   return {
     program: findBoardProgram(),
     files: (flags.add ?? []).map((text) => {
+      // A file's own path may hold an equals sign.
+      if (existsSync(text)) return { file: text };
       const [, file = text, path] = /^(.+)=(.*)$/s.exec(text) ?? [];
       return { file, path };
     }),
