@@ -39,6 +39,8 @@ async function awaitDrained({ events, port }: Controller, channel: EdmaChannel):
 
 export class Dma {
   readonly maxBytes: number;
+  /** A failed transfer's last request may yet use the FIFO, and pass for the next one's completion. */
+  mayHaveStaleRequest: boolean = false;
   private readonly low: BufferHalf;
   private readonly high: BufferHalf;
   private readonly paths: { readonly rx: DataPath; readonly tx: DataPath };
@@ -103,9 +105,20 @@ export class Dma {
       if (!transfer.isDone()) await transfer.end(path);
       // DATDNE can come while the last FIFO-load is still on its way to memory.
       if (!channel.hasCompleted(COMPLETION_US)) await awaitDrained(controller, channel);
-    } finally {
+    } catch (error) {
       channel.disarm();
+      this.mayHaveStaleRequest = true;
+      if (error instanceof HostFault) await this.awaitIdle(controller);
+      throw error;
     }
+    channel.disarm();
+  }
+
+  /** Resolves to whether the last failed transfer has left nothing behind. */
+  async awaitIdle({ events, port }: Controller): Promise<boolean> {
+    const isIdle = (us: number): boolean => this.channels.rx.isEngineIdle(us);
+    this.mayHaveStaleRequest = !(await events.repeat(isIdle, port.now() + DRAIN_US, 0));
+    return !this.mayHaveStaleRequest;
   }
 
   private halfWith(data: DataPhase | undefined): BufferHalf | undefined {

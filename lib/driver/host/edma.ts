@@ -118,10 +118,14 @@ export class EdmaChannel {
    * request has been submitted, and after that no request of any channel is outstanding.
    */
   hasDrained(spinUs: number): boolean {
-    const { registers } = this;
-    if (!registers.pollLevel(this.set + CCNT, CCNT_MAX, 0, spinUs)) return false;
+    if (!this.registers.pollLevel(this.set + CCNT, CCNT_MAX, 0, spinUs)) return false;
     // What has gone out to the card has been fetched, however busy EDMA is.
-    return this.toCard || registers.pollLevel(CCSTAT, ACTV | COMPACTV, 0, spinUs);
+    return this.toCard || this.isEngineIdle(spinUs);
+  }
+
+  /** Whether no request of any channel is outstanding. */
+  isEngineIdle(spinUs: number): boolean {
+    return this.registers.pollLevel(CCSTAT, ACTV | COMPACTV, 0, spinUs);
   }
 
   private clearEvents(): void {

@@ -30,7 +30,9 @@ export class FifoFormat {
     const isFull = threshold ? threshold === 'full' : capacityBytes === 32;
     this.thresholdBytes = isFull ? capacityBytes : capacityBytes / 2;
     this.accessBytes = accessBytes;
-    this.burstBytes = this.thresholdBytes - (this.thresholdBytes % accessBytes);
+    // FIFOFUL rises once a further access would not fit, which for three bytes may be two short.
+    const promised = this.thresholdBytes - (accessBytes === 3 ? 2 : 0);
+    this.burstBytes = promised - (promised % accessBytes);
     this.control = (isFull ? R.FIFOLEV : 0) | ((4 - accessBytes) << R.ACCWD_SHIFT);
     this.byteOrder = bigEndian ? R.PERMDR | R.PERMDX : 0;
   }

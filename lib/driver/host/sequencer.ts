@@ -11,6 +11,8 @@ import { Transfer } from './transfer.js';
 /** MMCTOR ends a wait for a response far sooner. This is for a controller that says nothing. */
 const COMMAND_US = 50_000;
 const REPEAT_US = 200;
+/** A transfer's last event may follow its end, and must not reach the next transfer's set. */
+const LAST_EVENT_US = 10;
 const NO_WORDS: readonly number[] = [];
 /** A card pulls DAT0 low two clocks after a response or a token, if it is going to. */
 const BUSY_START_CLOCKS = 8;
@@ -51,6 +53,8 @@ export class Sequencer {
           await controller.waitWhileBusy(request.busyTimeoutUs, false);
         }
         if (data) {
+          if (this.dma?.mayHaveStaleRequest && !(await this.dma.awaitIdle(controller)))
+            throw new HostFault('DMA_FAILED');
           await this.transfer(
             new Transfer(controller, request, command, data, answer),
             onDmaStarted,
@@ -77,6 +81,7 @@ export class Sequencer {
       nowUs = (answers.at(-1) as Answer).endUs = port.now();
     }
     if (this.discarding) {
+      port.delay(LAST_EVENT_US);
       this.discarding.disarm();
       this.discarding = undefined;
     }
@@ -98,9 +103,9 @@ export class Sequencer {
     const { format, plainFormat } = this;
     // Which lanes a short tail would use in the other formats is not documented.
     if (data.bytes.length % 4 !== 0) return plainFormat;
-    // At the card's end, neither FIFOFUL nor DATDNE would announce the last half of a FIFO.
-    const isHalf = format.thresholdBytes < format.capacityBytes;
-    return isHalf && !data.toCard && !isCounted(data) ? plainFormat : format;
+    // At the card's end, neither FIFOFUL nor DATDNE would announce what a burst leaves in the FIFO.
+    const leavesSome = format.burstBytes < format.capacityBytes;
+    return leavesSome && !data.toCard && !isCounted(data) ? plainFormat : format;
   }
 
   /** The usual end of a command, which needs no promise: a quick response, and nothing to follow. */

@@ -1,5 +1,6 @@
 // The driver on an EDMA3 that it shares with a kernel, and on silicon that is less kind.
 import test from 'ava';
+import { open, Simulator } from '../../../dist/index.js';
 import { pattern, same } from '../../helpers/scratch.mjs';
 import { openSimulated, stored } from '../../helpers/sim.mjs';
 
@@ -85,5 +86,46 @@ for (const mode of ['dma', 'pio']) {
       t.like(rig.sim.stats, { dmaEventsMissed: 0, edmaArmed: false });
       t.is(latchedEvents(rig.sim), 0);
     }
+  });
+}
+
+for (const dmaLatencyUs of [50, 2000, 150_000, 400_000]) {
+  test(`a request that lands ${dmaLatencyUs} µs late never completes a later read`, async (t) => {
+    const { card, sim, file } = await openSimulated(
+      t,
+      {},
+      { mode: 'pio', board: { soc: 'da850' } },
+    );
+    await card.write(0, pattern(64 * 512));
+    await card.close();
+    sim.close();
+    const slow = new Simulator({ file, soc: 'da850', dmaLatencyUs });
+    const late = await open({ sim: slow, mode: 'dma' });
+    slow.addFault({ sectors: [7, 7], effect: 'data-crc', times: 1 });
+    for (const sector of [0, 16, 32, 48]) {
+      const read = await late.read(sector, 8).catch((error) => error);
+      if (read instanceof Error) t.true(dmaLatencyUs > 100_000, read.message);
+      else t.true(same(read, stored(file, sector, 8)));
+    }
+    await late.close().catch(() => {});
+  });
+}
+
+test("a short read's late event does not reach the next read by EDMA", async (t) => {
+  const board = { soc: 'da850', reading: 'quirky' };
+  const { card, file } = await openSimulated(t, {}, { mode: 'dma', board });
+  await card.write(0, pattern(512));
+  await card.command({ index: 51, application: true, read: 8 });
+  t.true(same((await card.command({ index: 17, read: 512 })).data, stored(file, 0, 1)));
+});
+
+for (const soc of ['dm644x', 'da850']) {
+  test(`${soc}: accesses of three bytes read long runs, and the card's last sector`, async (t) => {
+    const options = { mode: 'pio', fifo: { accessBytes: 3 }, clockHz: 25e6, board: { soc } };
+    const { card } = await openSimulated(t, { timing: 'ideal' }, options);
+    const [first, bytes] = [card.info.sectors - 128, pattern(128 * 512)];
+    await card.write(first, bytes, ONCE);
+    for (const framing of [undefined, 'open-ended'])
+      t.true(same(await card.read(first, 128, { ...ONCE, framing }), bytes));
   });
 }

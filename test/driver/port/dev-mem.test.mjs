@@ -146,7 +146,7 @@ test('a device that cannot be opened is named, with what to try', (t) => {
   const { port, path } = standIn(t);
   t.throws(() => openDevMem(path('absent')), {
     code: 'NO_ACCESS',
-    message: /No such file.*run as root/,
+    message: /No such file.*mount -t devtmpfs/,
   });
   t.throws(() => port.openInterrupt(path('absent')), { code: 'NO_INTERRUPT' });
 });
