@@ -47,7 +47,7 @@ export function reachBoard(
   const loan = options.takeOver ? borrow(system, openPort, options) : undefined;
   return {
     system,
-    connect() {
+    connect(): { port: Port; board: Board } {
       const board = preflight(system, options, loan !== undefined);
       return { board: loan?.wasReadOnly ? withTabSet(board) : board, port: openPort() };
     },

@@ -69,7 +69,8 @@ function unbind(system: System, binding: Binding): () => void {
 async function bindWhenFree(system: System, binding: Binding, bind: () => void): Promise<void> {
   for (let waited = 0; ; waited += LOOK_US) {
     try {
-      return bind();
+      bind();
+      return;
     } catch (cause) {
       const isHeld = hasCode(cause, 'CONTROLLER_BUSY');
       if (!isHeld || waited >= RETURN_US) {

@@ -35,11 +35,11 @@ export const system = systemOver({
   list: listFolder,
   realPath,
   write: (path, text) => writeAndClose(openWith(O_WRONLY, path), text),
-  openExclusive(path) {
+  openExclusive(path): () => void {
     const fd = openWith(O_EXCL, path);
     return () => native.close(fd);
   },
-  writeOnExit(path, text) {
+  writeOnExit(path, text): () => void {
     const fd = native.writeOnExit(path, text);
     return () => orUndefined(() => writeAndClose(fd, '.'));
   },
