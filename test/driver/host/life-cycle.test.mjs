@@ -115,7 +115,7 @@ for (const modes of MODES) {
   });
 }
 
-test('a poll sleeps through a write to a slow card, and is no later than an interrupt', async (t) => {
+test('a poll sleeps through a write to a slow card, and ends within 0.2% of an interrupt', async (t) => {
   const write = async (wait) => {
     const { sim } = simulate(t, { timing: 'typical' });
     let [sleeps, sleptUs] = [0, 0];
@@ -133,7 +133,7 @@ test('a poll sleeps through a write to a slow card, and is no later than an inte
   };
   const [poll, irq] = [await write('poll'), await write('irq')];
   t.true(poll.sleptUs > 0.94 * poll.tookUs && poll.sleeps < 10, JSON.stringify(poll));
-  t.true(poll.tookUs < irq.tookUs + 100);
+  t.true(poll.tookUs < 1.002 * irq.tookUs, JSON.stringify({ poll, irq }));
 });
 
 test('the module is powered down when idle if asked, and left as it was found on close', async (t) => {
