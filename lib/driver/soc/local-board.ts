@@ -5,6 +5,8 @@ import { slotProfile } from './profiles.js';
 import type { System } from './system.js';
 import { type Loan, takeOver } from './take-over.js';
 
+const WINDOW_BYTES = 0x1000;
+
 /** A board whose registers are within reach. */
 export interface LocalBoard {
   /** Passes the preflight, and opens the board as the last port left it. */
@@ -22,7 +24,7 @@ function borrow(system: System, openPort: () => Port, options: BoardOptions): Lo
   return takeOver(system, board, (act) => {
     const port = openPort();
     try {
-      port.claim(slotProfile(board.soc, board.slot).base, 1);
+      port.claim(slotProfile(board.soc, board.slot).base, WINDOW_BYTES);
       return act();
     } finally {
       port.close();

@@ -89,8 +89,8 @@ for (const name of STOCK_BOARDS) {
 
   test(`${name}: the kernel gets the controller back however the work ends`, async (t) => {
     const board = await bootWithFiles(t, name);
-    const failed = await board.run('mmcsd-board read --lba 9G --count 1 --output x --take-over');
-    t.not(failed.status, 0);
+    const failed = await board.run('mmcsd-board read --lba 1GiB --count 1 --output x --take-over');
+    t.regex(failed.stderr, /past the end/);
     await checkLinuxHasCard(t, board, 'after an error');
     for (const signal of ['INT', 'TERM', 'HUP', 'KILL']) {
       await board.sh(`
